@@ -1,0 +1,73 @@
+"""Size, fill and route cache networks, with a proof of how close the plan is to the best possible.
+
+The names in `__all__` are the whole public interface. Each loads on first use, so that importing the
+package and starting the command line stay quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cachenet._io.importing import import_scenario
+    from cachenet._io.plan_folder import read_plan
+    from cachenet._io.scenario_folder import read_scenario, write_scenario
+    from cachenet._model.errors import InputError
+    from cachenet._model.evaluate import evaluate
+    from cachenet._model.plan import Paths, Placement, Plan, Routes
+    from cachenet._model.scenario import Scenario
+    from cachenet._planners.base import Options, Planner
+    from cachenet._planners.registry import planners
+    from cachenet._studies.checking import check
+    from cachenet._studies.examples import example
+    from cachenet._studies.planning import plan
+    from cachenet._studies.result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Options",
+    "Paths",
+    "Placement",
+    "Plan",
+    "Planner",
+    "Result",
+    "Routes",
+    "Scenario",
+    "check",
+    "evaluate",
+    "example",
+    "import_scenario",
+    "plan",
+    "planners",
+    "read_plan",
+    "read_scenario",
+    "write_scenario",
+]
+
+_HOMES = {
+    "_io.importing": ["import_scenario"],
+    "_io.plan_folder": ["read_plan"],
+    "_io.scenario_folder": ["read_scenario", "write_scenario"],
+    "_model.errors": ["InputError"],
+    "_model.evaluate": ["evaluate"],
+    "_model.plan": ["Paths", "Placement", "Plan", "Routes"],
+    "_model.scenario": ["Scenario"],
+    "_planners.base": ["Options", "Planner"],
+    "_planners.registry": ["planners"],
+    "_studies.checking": ["check"],
+    "_studies.examples": ["example"],
+    "_studies.planning": ["plan"],
+    "_studies.result": ["Result"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"cachenet.{module}"), name)
+        raise AttributeError(f"module 'cachenet' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

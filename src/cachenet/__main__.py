@@ -1,0 +1,3 @@
+from cachenet._cli.app import main
+
+main()

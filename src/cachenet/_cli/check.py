@@ -1,0 +1,32 @@
+"""cachenet check"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cachenet._cli.output import INFEASIBLE, AsJson, Budget, ScenarioArgument, at_most, number, say, say_json
+
+
+def command(
+    scenario: ScenarioArgument,
+    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan folder.")],
+    budget: Budget = None,
+    as_json: AsJson = False,
+) -> None:
+    """Recompute a plan's cost and bound from its files, and find any fault."""
+    from cachenet._studies.checking import check
+
+    found = check(scenario, plan, budget=budget)
+    if as_json:
+        say_json(found)
+    elif found["faults"]:
+        say("The plan is rejected:", *(f"  {fault}" for fault in found["faults"]))
+    else:
+        say(f"The plan is feasible and costs {number(found['cost'])}, as its summary says.")
+        if found["gap"] is None:
+            say("It has no certificate, so no bound was checked.")
+        else:
+            bound, gap = number(found["certified_bound"]), at_most(found["gap"])
+            say(f"Its certificate alone proves that no plan costs less than {bound}: a gap of {gap}.")
+    raise typer.Exit(0 if found["ok"] else INFEASIBLE)

@@ -1,0 +1,121 @@
+"""A result in words, for a capacity planner to act on."""
+
+from typing import Any
+
+import polars as pl
+
+from cachenet._cli.output import aligned, at_most, number
+from cachenet._model.errors import some
+from cachenet._model.evaluate import evaluate
+from cachenet._planners.baselines import plan_none, plan_popular
+from cachenet._studies.result import Result
+
+_SHOWN = 5
+
+
+def summary_lines(result: Result) -> list[str]:
+    if not result.feasible:
+        return _infeasible(result)
+    sections = _headline(result), _costs(result), _caches(result), _busiest_links(result), _upgrades(result)
+    return [line for section in sections if section for line in ("", *section)][1:]
+
+
+def _link(row: dict[str, Any]) -> str:
+    return f"{row['source']} -> {row['target']}"
+
+
+def _headline(result: Result) -> list[str]:
+    summary = result.summary
+    how = f"{summary['planner']}, {summary['seconds']:.1f} s{', interrupted' if summary['interrupted'] else ''}"
+    if result.gap is None:
+        return [f"This plan is feasible, with no proof of how good it is ({how})."]
+    if result.gap <= 1e-6:
+        return [f"This plan is the best possible ({how})."]
+    return [f"This plan is within {at_most(result.gap)} of the best possible ({how})."]
+
+
+def _costs(result: Result) -> list[str]:
+    scenario, own = result.scenario, result.evaluation
+    parts = f"{number(own.routing_cost)} routing + {number(own.storage_cost)} storage" if own.storage_cost else ""
+    rows = [("This plan", number(result.cost), parts)]
+    if result.lower_bound is not None:
+        rows.append(("Lower bound", number(result.lower_bound), "no plan can cost less"))
+    for label, baseline in (("Popular items", plan_popular), ("No caches", plan_none)):
+        other = evaluate(scenario, baseline(scenario))
+        cost = other.routing_cost if baseline is plan_none else other.cost
+        remarks = []
+        if 0 < cost < float("inf"):
+            saving = 1 - result.cost / cost
+            remarks.append(f"this plan {'saves' if saving > -1e-9 else 'adds'} {abs(saving):.1%}")
+        if not other.feasible:
+            remarks.append("overloads links")
+        rows.append((label, number(cost), "; ".join(reversed(remarks))))
+    return [f"Cost ({scenario.units.cost})" if scenario.units.cost else "Cost", *aligned(rows)]
+
+
+def _caches(result: Result) -> list[str]:
+    own, units = result.evaluation, result.scenario.units
+    loads = result.cache_loads.filter(pl.col("used") > 0).sort("used", descending=True, maintain_order=True)
+    lines = [
+        f"Caches serve {own.hit_ratio:.1%} of requests and {own.byte_hit_ratio:.1%} of bytes, "
+        f"from {units.show_size(own.cache_used.sum())} at {loads.height} node(s)."
+    ]
+    if (result.scenario.nodes.cache_capacity == float("inf")).any() and loads.height:
+        rows = [(row["node"], units.show_size(row["used"])) for row in loads.head(_SHOWN).to_dicts()]
+        lines += ["The largest:", *aligned(rows)]
+    return lines
+
+
+def _busiest_links(result: Result) -> list[str]:
+    loads = result.link_loads.filter(pl.col("flow") > 0)
+    full = loads.filter(pl.col("utilisation") >= 0.999).height
+    loads = loads.sort(pl.col("utilisation").round(3), "flow", descending=True, maintain_order=True)
+    rows = [
+        (_link(row), result.scenario.units.show_flow(row["flow"]), _share_of_capacity(row["utilisation"]))
+        for row in loads.head(_SHOWN).to_dicts()
+    ]
+    return [f"Busiest links{f' ({full} full)' if full else ''}", *aligned(rows)] if rows else []
+
+
+def _share_of_capacity(utilisation: float) -> str:
+    if utilisation == 0:
+        return "unlimited"
+    return f"{utilisation:.1%} of capacity" if utilisation >= 0.001 else "under 0.1% of capacity"
+
+
+def _upgrades(result: Result) -> list[str]:
+    if result.plan.certificate is None:
+        return []
+    units, upgrades, rows = result.scenario.units, result.upgrades, []
+    for row in upgrades.group_by("kind", maintain_order=True).head(3).to_dicts():
+        if row["kind"] == "link":
+            what, unit = f"bandwidth on {_link(row)}", f"{units.size}/{units.time}"
+        else:
+            what, unit = f"cache at {row['node']}" if row["kind"] == "cache" else "storage budget", units.size
+        rows.append((what, f"saves {row['saving']:.3g} per {unit}"))
+    if not rows:
+        return ["No limit on a cache or a link is holding the cost up."]
+    no_link = [] if "link" in upgrades["kind"] else ["  More bandwidth would save nothing."]
+    return ["Where one more unit is worth most", *aligned(rows), *no_link]
+
+
+def _infeasible(result: Result) -> list[str]:
+    units, found = result.scenario.units, result.summary["infeasibility"]
+    if found["proved"]:
+        lines = ["No feasible plan exists: this is proved."]
+    elif result.lower_bound is None:
+        lines = [f"The plan by {result.summary['planner']} is infeasible. The certified planner may find a feasible one."]
+    else:
+        lines = ["No feasible plan was found. It is not proved that none exists."]
+    if found["shortfall"]:
+        links = some([_link(row) for row in found["bottleneck"]])
+        lines.append(f"Whatever is cached, these links together need at least {units.show_flow(found['shortfall'])} more: {links}.")
+    if not found["links"]:
+        return [*lines, *(f"  {fault}" for fault in result.summary["faults"])]
+    rows = [
+        (_link(row), f"has {units.show_flow(row['capacity'])}", f"needs {units.show_flow(row['needs'])} more")
+        for row in found["links"][: 2 * _SHOWN]
+    ]
+    rest = len(found["links"]) - len(rows)
+    lines += ["", f"This plan, at a cost of {number(result.cost)}, overloads {len(found['links'])} link(s):", *aligned(rows)]
+    return lines + ([f"  and {rest} more, which summary.json lists"] if rest else [])

@@ -1,0 +1,1 @@
+"""Files in and out: tables, scenario and plan folders, topologies and logs."""

@@ -1,0 +1,1 @@
+"""Scenarios, plans, their cost and the bound that a certificate proves."""

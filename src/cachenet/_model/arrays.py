@@ -1,0 +1,58 @@
+"""Array types, and the ragged (start offsets + values) layout used throughout."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[Any]
+Flags = NDArray[np.bool_]
+
+
+def offsets(counts: Ints) -> Ints:
+    """Where each of several runs of these lengths starts, and where the last ends."""
+    start = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=start[1:])
+    return start
+
+
+def group_starts(group: Ints, groups: int) -> Ints:
+    """Offsets of each group's run in an array sorted by group."""
+    return offsets(np.bincount(group, minlength=groups))
+
+
+def owners(start: Ints) -> Ints:
+    """For each value of a ragged array, the run it belongs to."""
+    return np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
+
+
+def take_runs(start: Ints, runs: Ints) -> tuple[Ints, Ints]:
+    """The offsets of a ragged array made of these runs, and where its values come from."""
+    counts = start[runs + 1] - start[runs]
+    taken = offsets(counts)
+    return taken, np.arange(taken[-1]) + np.repeat(start[runs] - taken[:-1], counts)
+
+
+def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
+    """The sum of the values in each group, as floats even when there are none."""
+    return np.bincount(group, values, groups).astype(np.float64, copy=False)
+
+
+def pair_key(major: Ints, minor: Ints, minors: int) -> Ints:
+    """One integer for each pair, ordered as the pairs are."""
+    return major.astype(np.int64) * minors + minor
+
+
+def find(keys: Ints, wanted: Ints) -> Ints:
+    """The position of each wanted key among the keys, or -1."""
+    if len(keys) == 0:
+        return np.full(len(wanted), -1, np.int64)
+    order = np.argsort(keys, kind="stable")
+    position = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
+    return np.where(keys[position] == wanted, position, -1)
+
+
+def gather(values: Floats, position: Ints) -> Floats:
+    """The values at positions from `find`, with 0 for those not found."""
+    return np.append(values, 0.0)[position]

@@ -1,0 +1,177 @@
+"""From tables to a Scenario, refusing what makes no sense."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cachenet._model import columns
+from cachenet._model.arrays import Flags, Ints, group_starts, pair_key, sum_by
+from cachenet._model.errors import InputError
+from cachenet._model.graph import reaches_origin
+from cachenet._model.scenario import TOLERANCE, Demand, Items, Links, Nodes, Pins, Scenario, is_origin
+from cachenet._model.table import Table, from_memory
+from cachenet._model.units import Units
+
+MAX_NODES = 5_000  # shortest paths between all pairs take 24 bytes a pair
+MAX_DEMAND_ROWS = 50_000_000
+
+
+def build(tables: Mapping[str, Table], name: str, units: Units) -> Scenario:
+    check_size(tables["nodes"].frame.height, MAX_NODES, "nodes", tables["nodes"].source)
+    check_size(tables["demand"].frame.height, MAX_DEMAND_ROWS, "demand rows", tables["demand"].source)
+    tables = {"pins": from_memory([], "pins"), **tables}
+    typed = {schema.name: tables[schema.name].typed(schema, units) for schema in columns.SCENARIO_TABLES}
+    nodes = _nodes(typed["nodes"])
+    links = _links(typed["links"].with_defaults(columns.LINKS), nodes)
+    items = _items(typed["items"], nodes)
+    demand = _demand(typed["demand"], nodes, links, items)
+    no_pins = Pins(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0, np.bool_))
+    scenario = Scenario(nodes, links, items, demand, no_pins, name, units)
+    return dataclasses.replace(scenario, pins=_pins(typed["pins"], scenario))
+
+
+def build_from_memory(tables: Mapping[str, Any], name: str, units: Mapping[str, Any]) -> Scenario:
+    given = {key: from_memory(data, key) for key, data in tables.items() if data is not None}
+    return build(given, name, units_from(units, "units"))
+
+
+def units_from(settings: Mapping[str, Any], source: object) -> Units:
+    for key, value in settings.items():
+        if key not in ("size", "time", "cost") or not isinstance(value, str):
+            fix = 'Units are text for size, time and cost, such as size = "GB".'
+            raise InputError(f"cannot use the unit {key} = {value!r}", fix, file=source)
+    return Units(**settings)
+
+
+def graph_tables(graph: Any) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """A NetworkX graph's node and link rows, as text so that numbers and suffixes can mix."""
+
+    def cells(attributes: Mapping[str, Any], schema: columns.Schema) -> dict[str, Any]:
+        return {name: None if attributes.get(name) is None else str(attributes[name]) for name in schema.names}
+
+    nodes = [cells(data | {"node": node}, columns.NODES) for node, data in graph.nodes(data=True)]
+    links = [
+        cells(data | {"source": source, "target": target, "oneway": graph.is_directed()}, columns.LINKS)
+        for source, target, data in graph.edges(data=True)
+    ]
+    return nodes, links
+
+
+def with_budget(scenario: Scenario, budget: float | str | None) -> Scenario:
+    """The scenario under a limit on all storage together: a size, or a percentage of the catalog."""
+    if budget is None:
+        return scenario
+    try:
+        limit = scenario.units.parse_storage(str(budget), float(scenario.items.size.sum()))
+    except ValueError as error:
+        raise InputError(f"the budget {budget!r} {error}", "Write a size such as 2TB, or 30%.") from None
+    pinned = scenario.items.size[scenario.pins.item[scenario.pins.must]].sum()
+    if pinned > limit * (1 + TOLERANCE):
+        cause = f"the pinned copies take {pinned:g}, which is more than the budget of {limit:g}"
+        raise InputError(cause, "Raise the budget or pin fewer copies.")
+    return dataclasses.replace(scenario, budget=limit)
+
+
+def check_size(count: int, limit: int, what: str, source: object) -> None:
+    if count > limit:
+        cause = f"{count:,} {what} are more than the limit of {limit:,}, past which memory runs out"
+        raise InputError(cause, "Merge nearby nodes, or leave out the rarest items.", file=source)
+
+
+def repeated(key: Ints) -> Flags:
+    """Every row whose key another row has too."""
+    _, inverse, counts = np.unique(key, return_inverse=True, return_counts=True)
+    return counts[inverse] > 1
+
+
+def _nodes(table: Table) -> Nodes:
+    frame = table.frame
+    if frame.is_empty():
+        raise InputError("there are no nodes", "List at least one.", file=table.source)
+    table.forbid(frame["node"].is_duplicated().to_numpy(), "node {node!r} is listed twice", "Keep one row.")
+    table.forbid(
+        ((frame["cache_price"].fill_null(0) > 0) & frame["cache_capacity"].is_null()).to_numpy(),
+        "node {node!r} has a cache_price but no cache_capacity",
+        "Write inf to let the plan choose the size, or give a capacity.",
+    )
+    table = table.with_defaults(columns.NODES)
+    return Nodes(frame["node"], *(table.numbers(name) for name in columns.NODES.names[1:]))
+
+
+def _links(table: Table, nodes: Nodes) -> Links:
+    source, target = (table.indices(end, nodes.name, "nodes") for end in ("source", "target"))
+    table.forbid(source == target, "the link from {source!r} to itself is a self-loop", "Remove it.")
+    codes = {name: code for code, name in enumerate(columns.LINK_MODELS)}
+    model = np.array([codes[name] for name in table.frame["model"]], np.int32)
+    capacity, oneway = table.numbers("capacity"), table.frame["oneway"].to_numpy()
+    table.forbid(
+        (model == codes["mm1"]) & (np.isinf(capacity) | (capacity == 0)),
+        "the mm1 link from {source!r} to {target!r} has no capacity",
+        "Give its service rate as a capacity above 0.",
+    )
+    row = np.repeat(np.arange(len(source)), np.where(oneway, 1, 2))
+    backward = np.diff(row, prepend=-1) == 0
+    start, end = np.where(backward, target[row], source[row]), np.where(backward, source[row], target[row])
+    table.forbid(
+        np.isin(np.arange(len(source)), row[repeated(pair_key(start, end, len(nodes)))]),
+        "the link between {source!r} and {target!r} is listed twice",
+        "Keep one row, or set oneway to true on both if the two directions differ.",
+    )
+    cost, latency, distance = (table.numbers(name)[row] for name in ("cost", "latency", "distance"))
+    return Links(start, end, cost, capacity[row], model[row], oneway[row], latency, distance)
+
+
+def _items(table: Table, nodes: Nodes) -> Items:
+    origin = table.indices("origin", nodes.name, "nodes")
+    names = table.frame["item"].unique(maintain_order=True)
+    item = table.indices("item", names, "items")
+    first = np.unique(item, return_index=True)[1]
+    table = table.with_defaults(columns.ITEMS)
+    for column in ("size", "provider"):
+        differs = table.frame[column].ne_missing(table.frame[column].gather(first[item])).to_numpy()
+        cause = f"item {{item!r}} has more than one {column}"
+        table.forbid(np.isin(item, item[differs]), cause, f"Give the same {column} on each of its rows.")
+    homes = np.unique(pair_key(item, origin, len(nodes)))
+    start = group_starts(homes // len(nodes), len(names))
+    provider = table.frame["provider"].gather(first)
+    return Items(names, table.numbers("size")[first], start, (homes % len(nodes)).astype(np.int32), provider)
+
+
+def _demand(table: Table, nodes: Nodes, links: Links, items: Items) -> Demand:
+    node, item = table.indices("node", nodes.name, "nodes"), table.indices("item", items.name, "items")
+    rate = table.numbers("rate")
+    table.forbid(
+        (rate > 0) & ~reaches_origin(len(nodes), links, items, item, node),
+        "node {node!r} asks for {item!r}, but no path leads to it from an origin of that item",
+        "Add a link or an origin, and check that one-way links point the way the content flows.",
+    )
+    with np.errstate(over="ignore"):
+        overflows = rate * items.size[item] > 1e90  # its cube must still be a number
+    table.forbid(overflows, "rate x size is too large to compute with", "Use larger units.")
+    key = pair_key(item, node, len(nodes))
+    if (np.diff(key) <= 0).any():
+        key, inverse = np.unique(key, return_inverse=True)
+        rate = sum_by(inverse, rate, len(key))
+    item, node = (part.astype(np.int32) for part in np.divmod(key[rate > 0], len(nodes)))
+    return Demand(item, node, rate[rate > 0], group_starts(item, len(items)))
+
+
+def _pins(table: Table, scenario: Scenario) -> Pins:
+    nodes, items = scenario.nodes, scenario.items
+    node, item = table.indices("node", nodes.name, "nodes"), table.indices("item", items.name, "items")
+    must, key = (table.frame["rule"] == "must").to_numpy(), pair_key(item, node, len(nodes))
+    table.forbid(repeated(key), "{item!r} is pinned twice at {node!r}", "Keep one row.")
+    at_home = is_origin(scenario, item, node)
+    table.forbid(at_home & ~must, "{node!r} is an origin of {item!r}, so it always has it", "Remove the pin.")
+    stored = must & ~at_home
+    used = sum_by(node[stored], items.size[item[stored]], len(nodes))
+    table.forbid(
+        stored & (used > nodes.cache_capacity * (1 + TOLERANCE))[node],
+        "the copies pinned at {node!r} do not fit in its cache",
+        "Raise its cache_capacity or pin fewer copies.",
+    )
+    order = np.argsort(key)
+    order = order[~at_home[order]]
+    return Pins(item[order], node[order], must[order])

@@ -1,0 +1,175 @@
+"""Every column of every table, declared once. Readers, writers, checks and the docs follow these."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from cachenet._model.units import Quantity
+
+FORMAT = 1
+LINK_MODELS = ("linear", "cubic", "mm1")
+PIN_RULES = ("must", "never")
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Literal["name", "number", "flag", "choice"]
+    meaning: str
+    required: bool = False
+    default: float | str | bool | None = None
+    quantity: Quantity = "plain"
+    least: float = 0.0
+    most: float = math.inf
+    above_least: bool = False
+    may_be_infinite: bool = False
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Schema:
+    name: str
+    columns: tuple[Column, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+
+def _name(name: str, meaning: str) -> Column:
+    return Column(name, "name", meaning, required=True)
+
+
+def _claim(name: str, meaning: str) -> Column:
+    """A number in a plan. Its range is for `check` to judge, not for the reader to refuse."""
+    return Column(name, "number", meaning, required=True, least=-math.inf, may_be_infinite=True)
+
+
+NODES = Schema(
+    "nodes",
+    (
+        _name("node", "The node's name"),
+        Column(
+            "cache_capacity",
+            "number",
+            "The most it may store. 0 is no cache; with `inf` the plan chooses the size",
+            default=0.0,
+            quantity="size",
+            may_be_infinite=True,
+        ),
+        Column("cache_price", "number", "Storage costs price x used ^ exponent", default=0.0),
+        Column("cache_exponent", "number", "At least 1", default=1.0, least=1.0),
+        Column("latitude", "number", "Degrees north", least=-90.0, most=90.0),
+        Column("longitude", "number", "Degrees east", least=-180.0, most=360.0),
+    ),
+)
+LINKS = Schema(
+    "links",
+    (
+        _name("source", "The node that content leaves"),
+        _name("target", "The node that content reaches"),
+        Column("cost", "number", "The weight w of the link's cost model", default=1.0),
+        Column(
+            "capacity",
+            "number",
+            "The most flow in each direction",
+            default=math.inf,
+            quantity="flow",
+            may_be_infinite=True,
+        ),
+        Column("model", "choice", "`linear`, `cubic` or `mm1`", default="linear", choices=LINK_MODELS),
+        Column("oneway", "flag", "`true`: content flows from source to target only", default=False),
+        Column("latency", "number", "Milliseconds. Not part of the cost", quantity="latency"),
+        Column("distance", "number", "Kilometres. Not part of the cost", quantity="distance"),
+    ),
+)
+ITEMS = Schema(
+    "items",
+    (
+        _name("item", "The item's name"),
+        _name("origin", "A node that always has it. An item with several origins has a row for each"),
+        Column("size", "number", "Above 0", default=1.0, quantity="size", above_least=True),
+        Column("provider", "name", "Who owns it"),
+    ),
+)
+DEMAND = Schema(
+    "demand",
+    (
+        _name("node", "The node that asks"),
+        _name("item", "What it asks for"),
+        Column("rate", "number", "Requests per unit of time. Repeated rows add up", True, quantity="rate"),
+    ),
+)
+PINS = Schema(
+    "pins",
+    (
+        _name("node", "A cache"),
+        _name("item", "An item"),
+        Column("rule", "choice", "`must`: a whole copy is here. `never`: no part is", True, choices=PIN_RULES),
+    ),
+)
+SCENARIO_TABLES = (NODES, LINKS, ITEMS, DEMAND, PINS)
+
+PLACEMENT = Schema(
+    "placement",
+    (
+        _name("node", "A cache"),
+        _name("item", "What it stores"),
+        Column("share", "number", "1 is a whole copy", default=1.0, least=-math.inf),
+        Column("offset", "number", "Where the part starts, when `fractions` is `block`", least=-math.inf),
+    ),
+)
+PATHS = Schema(
+    "paths",
+    (
+        _name("path", "The path's name"),
+        Column("hop", "number", "0 serves the content; the last hop asked for it", required=True),
+        _name("node", "The node at that hop"),
+    ),
+)
+ROUTES = Schema(
+    "routes",
+    (
+        _name("node", "The node that asks"),
+        _name("item", "What it asks for"),
+        _name("path", "A path that serves it"),
+        _claim("share", "The part of the request on that path"),
+    ),
+)
+_DIRECTION = (_name("source", "Where the direction starts"), _name("target", "Where it ends"))
+LINK_LOADS = Schema(
+    "link_loads",
+    (
+        *_DIRECTION,
+        _claim("flow", "Size per unit of time"),
+        Column("utilisation", "number", "Flow / capacity", least=-math.inf, may_be_infinite=True),
+        _claim("cost", "The link's cost at that flow"),
+    ),
+)
+CACHE_LOADS = Schema(
+    "cache_loads",
+    (
+        _name("node", "A cache"),
+        _claim("used", "The size stored"),
+        _claim("items", "How many items it holds, whole or in part"),
+        _claim("cost", "The cost of that storage"),
+    ),
+)
+LINK_PRICES = Schema("link_prices", (*_DIRECTION, _claim("price", "The price of a unit of flow")))
+CACHE_PRICES = Schema("cache_prices", (_name("node", "A cache"), _claim("price", "The price of a unit stored")))
+REQUEST_VALUES = Schema(
+    "request_values",
+    (_name("node", "The node that asks"), _name("item", "What it asks for"), _claim("value", "Its value")),
+)
+BUDGET_PRICE = Schema("budget_price", (_claim("price", "The price of a unit of the storage budget"),))
+PLAN_TABLES = (
+    PLACEMENT,
+    PATHS,
+    ROUTES,
+    LINK_LOADS,
+    CACHE_LOADS,
+    LINK_PRICES,
+    CACHE_PRICES,
+    REQUEST_VALUES,
+    BUDGET_PRICE,
+)

@@ -1,0 +1,162 @@
+"""The one judge: what a plan costs, and every way in which it breaks the rules."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cachenet._model.arrays import Flags, Floats, Ints, find, gather, owners, pair_key, sum_by
+from cachenet._model.costs import MM1, link_costs, storage_costs
+from cachenet._model.plan import Paths, Placement, Plan, Routes
+from cachenet._model.scenario import TOLERANCE, Scenario, find_links, is_origin, link_label, traffic
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """`link_flow` has an entry for each directed link, and `cache_used` for each node."""
+
+    routing_cost: float
+    storage_cost: float
+    hit_ratio: float
+    byte_hit_ratio: float
+    max_link_utilisation: float
+    faults: tuple[str, ...]
+    link_flow: Floats = field(repr=False)
+    cache_used: Floats = field(repr=False)
+
+    @property
+    def cost(self) -> float:
+        return self.routing_cost + self.storage_cost
+
+    @property
+    def feasible(self) -> bool:
+        return not self.faults
+
+
+def evaluate(scenario: Scenario, plan: Plan) -> Evaluation:
+    """Price a plan and check it against the scenario."""
+    routes, demand = plan.routes, scenario.demand
+    volume = traffic(scenario)[routes.request] * routes.share
+    path, link = path_links(scenario, plan.paths)
+    flow, used = link_flows(scenario, plan.paths, routes), storage_used(scenario, plan.placement)
+    source = plan.paths.node[plan.paths.start[:-1]][routes.path]
+    cached = ~is_origin(scenario, demand.item[routes.request], source)
+    hits = (demand.rate[routes.request] * routes.share)[cached].sum()
+    faults = (
+        *_placement_faults(scenario, plan),
+        *_route_faults(scenario, plan, source, cached, np.isin(routes.path, path[link < 0])),
+        *_limit_faults(scenario, flow, used),
+    )
+    return Evaluation(
+        routing_cost=float(link_costs(scenario.links, flow).sum()),
+        storage_cost=float(storage_costs(scenario.nodes, used).sum()),
+        hit_ratio=float(hits / demand.rate.sum()) if hits else 0.0,
+        byte_hit_ratio=float(volume[cached].sum() / traffic(scenario).sum()) if hits else 0.0,
+        max_link_utilisation=float(utilisation(scenario, flow).max(initial=0.0)),
+        faults=faults,
+        link_flow=flow,
+        cache_used=used,
+    )
+
+
+def path_links(scenario: Scenario, paths: Paths) -> tuple[Ints, Ints]:
+    """For each hop of each path, the path and the link taken (-1 where there is none)."""
+    path = owners(paths.start)
+    hop = np.flatnonzero(path[1:] == path[:-1])
+    return path[hop], find_links(scenario, paths.node[hop], paths.node[hop + 1])
+
+
+def link_flows(scenario: Scenario, paths: Paths, routes: Routes) -> Floats:
+    path, link = path_links(scenario, paths)
+    carried = sum_by(routes.path, traffic(scenario)[routes.request] * routes.share, len(paths))[path]
+    return sum_by(link[link >= 0], carried[link >= 0], len(scenario.links))
+
+
+def storage_used(scenario: Scenario, placement: Placement) -> Floats:
+    return sum_by(placement.node, placement.share * scenario.items.size[placement.item], len(scenario.nodes))
+
+
+def utilisation(scenario: Scenario, flow: Floats) -> Floats:
+    """Flow over capacity: 0 on an idle or unlimited link."""
+    with np.errstate(divide="ignore"):
+        return np.divide(flow, scenario.links.capacity, out=np.zeros(len(flow)), where=flow != 0)
+
+
+def overloaded(scenario: Scenario, flow: Floats) -> Flags:
+    links = scenario.links
+    return np.where(links.model == MM1, flow >= links.capacity, flow > links.capacity * (1 + TOLERANCE))
+
+
+def faults_where(bad: Flags, describe: Callable[[int], str]) -> Iterator[str]:
+    """One line for a kind of fault: its first instance, and a count of the rest."""
+    if count := int(np.count_nonzero(bad)):
+        yield describe(int(bad.argmax())) + (f" (and {count - 1:,} more like it)" if count > 1 else "")
+
+
+def _pair(scenario: Scenario, item: Ints, node: Ints, index: int) -> str:
+    return f"{scenario.items.name[int(item[index])]!r} at {scenario.nodes.name[int(node[index])]!r}"
+
+
+def _stored(scenario: Scenario, placement: Placement, item: Ints, node: Ints) -> Floats:
+    count = len(scenario.nodes)
+    return gather(placement.share, find(pair_key(placement.item, placement.node, count), pair_key(item, node, count)))
+
+
+def _placement_faults(scenario: Scenario, plan: Plan) -> Iterator[str]:
+    placement, pins, share = plan.placement, scenario.pins, plan.placement.share
+
+    def copy(index: int) -> str:
+        return f"the copy of {_pair(scenario, placement.item, placement.node, index)}"
+
+    key = pair_key(placement.item, placement.node, len(scenario.nodes))
+    yield from faults_where(find(key, key) != np.arange(len(key)), lambda i: f"{copy(i)} is listed twice")
+    in_range = (share >= 0) & (share <= 1 + TOLERANCE)
+    yield from faults_where(~in_range, lambda i: f"{copy(i)} has the share {share[i]:g}")
+    if plan.fractions is None:
+        partial = (share > TOLERANCE) & (share < 1 - TOLERANCE)
+        yield from faults_where(partial, lambda i: f"{copy(i)} is a fraction in a plan of whole copies")
+    if placement.offset is not None:
+        outside = (placement.offset < 0) | (placement.offset > 1)
+        yield from faults_where(outside, lambda i: f"{copy(i)} starts outside the item")
+    held = _stored(scenario, placement, pins.item, pins.node)
+    broken = np.where(pins.must, held < 1 - TOLERANCE, held > TOLERANCE)
+    yield from faults_where(broken, lambda i: f"the pin on {_pair(scenario, pins.item, pins.node, i)} is broken")
+
+
+def _route_faults(scenario: Scenario, plan: Plan, source: Ints, cached: Flags, no_link: Flags) -> Iterator[str]:
+    demand, routes, paths, count = scenario.demand, plan.routes, plan.paths, len(scenario.nodes)
+
+    def request(index: int) -> str:
+        return f"the request for {_pair(scenario, demand.item, demand.node, index)}"
+
+    def route(index: int) -> str:
+        return f"a route of {request(routes.request[index])}"
+
+    astray = paths.node[paths.start[1:] - 1][routes.path] != demand.node[routes.request]
+    yield from faults_where(~(routes.share >= 0), lambda i: f"{route(i)} has a negative share")
+    yield from faults_where(astray, lambda i: f"{route(i)} ends at another node")
+    yield from faults_where(no_link, lambda i: f"{route(i)} crosses a link that does not exist")
+    served = sum_by(routes.request, routes.share, len(demand))
+    short = ~(np.abs(served - 1) <= TOLERANCE)
+    yield from faults_where(short, lambda i: f"{request(i)} has shares that sum to {served[i]:.7g}, not 1")
+    draws, draw = np.unique(pair_key(routes.request[cached], source[cached], count), return_inverse=True)
+    asker, holder = np.divmod(draws, count)
+    stored = _stored(scenario, plan.placement, demand.item[asker], holder)
+    yield from faults_where(
+        sum_by(draw, routes.share[cached], len(draws)) > stored + TOLERANCE,
+        lambda i: f"{request(asker[i])} draws more from {scenario.nodes.name[int(holder[i])]!r} than it stores",
+    )
+
+
+def _limit_faults(scenario: Scenario, flow: Floats, used: Floats) -> Iterator[str]:
+    links, nodes = scenario.links, scenario.nodes
+    yield from faults_where(
+        overloaded(scenario, flow),
+        lambda i: f"link {link_label(scenario, i)} carries {flow[i]:.7g}, and its capacity is {links.capacity[i]:.7g}",
+    )
+    yield from faults_where(
+        used > nodes.cache_capacity * (1 + TOLERANCE),
+        lambda i: f"cache {nodes.name[i]!r} stores {used[i]:.7g}, and its capacity is {nodes.cache_capacity[i]:.7g}",
+    )
+    if used.sum() > scenario.budget * (1 + TOLERANCE):
+        yield f"the caches store {used.sum():.7g}, and the budget is {scenario.budget:.7g}"

@@ -1,0 +1,96 @@
+"""A plan: what each cache stores and how each request is served, with any proof of its quality."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from cachenet._model.arrays import Floats, Ints
+
+Fractions = Literal["coded", "random", "block"]
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """One entry for each copy, or part of one."""
+
+    item: Ints
+    node: Ints
+    share: Floats
+    offset: Floats | None = None
+
+    @classmethod
+    def whole(cls, item: Ints, node: Ints) -> "Placement":
+        order = np.lexsort((node, item))
+        return cls(item[order].astype(np.int32), node[order].astype(np.int32), np.ones(len(item)))
+
+    def __len__(self) -> int:
+        return len(self.item)
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Path p is `node[start[p]:start[p + 1]]`, from the node that serves to the node that asked."""
+
+    start: Ints
+    node: Ints
+
+    def __len__(self) -> int:
+        return len(self.start) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """Each entry sends a share of a request (a position in the scenario's demand) along a path."""
+
+    request: Ints
+    path: Ints
+    share: Floats
+
+    def __len__(self) -> int:
+        return len(self.request)
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """Prices for each directed link and each node, and a value for each request. Any give a true bound."""
+
+    link_price: Floats
+    cache_price: Floats
+    request_value: Floats
+    budget_price: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Impossibility:
+    """A proof that no plan keeps within the link capacities.
+
+    Together, `links` need at least `shortfall` more capacity. Both are empty where the proof does not say.
+    """
+
+    links: tuple[int, ...] = ()
+    shortfall: float = 0.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """A planner's answer. It holds no cost: `evaluate` prices every plan.
+
+    `lower_bound` is for a bound that the planner proved by other means than a certificate.
+    """
+
+    placement: Placement
+    paths: Paths
+    routes: Routes
+    fractions: Fractions | None = None
+    certificate: Certificate | None = None
+    lower_bound: float | None = None
+    impossibility: Impossibility | None = None
+
+    def __repr__(self) -> str:
+        return f"<Plan: {len(self.placement)} copies, {len(self.routes)} routes on {len(self.paths)} paths>"
+
+
+def fractions_of(placement: Placement) -> Fractions | None:
+    """How a placement from a linear relaxation is to be read: its parts can be drawn on side by side."""
+    return "coded" if (placement.share < 1).any() else None

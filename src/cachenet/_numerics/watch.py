@@ -1,0 +1,67 @@
+"""What a running planner is told (when to stop) and what it tells (how far it has got)."""
+
+import contextlib
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Progress:
+    """`cost` is that of the best feasible plan so far, and `bound` the best lower bound.
+
+    `estimated_gap` is a planner's guess, for when it has not yet made a plan of its present state.
+    """
+
+    stage: str
+    seconds: float
+    cost: float | None = None
+    bound: float | None = None
+    estimated_gap: float | None = None
+
+
+class Watch:
+    def __init__(self, time_limit: float | None = None, listener: Callable[[Progress], None] | None = None) -> None:
+        self._started = time.monotonic()
+        self._limit = math.inf if time_limit is None else time_limit
+        self._listener = listener
+        self.interrupted = False
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self._limit - self.seconds)
+
+    def should_stop(self, share: float = 1.0) -> bool:
+        """Whether the user has interrupted, or this share of the time limit has passed."""
+        return self.interrupted or self.seconds >= share * self._limit
+
+    def report(self, stage: str, cost: float | None = None, bound: float | None = None, estimated_gap: float | None = None) -> None:
+        if self._listener:
+            known = (x if x is not None and math.isfinite(x) else None for x in (cost, bound, estimated_gap))
+            self._listener(Progress(stage, self.seconds, *known))
+
+
+@contextlib.contextmanager
+def stopping_on_interrupt(watch: Watch) -> Iterator[None]:
+    """The first Ctrl-C asks the planner to finish with what it has; the second raises as usual."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def interrupt(*_: object) -> None:
+        watch.interrupted = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,1 @@
+"""Planners, each a function from a scenario to a plan, and their registry."""

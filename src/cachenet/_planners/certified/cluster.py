@@ -1,0 +1,86 @@
+"""The per-item pass on Dask workers. Each keeps its share of the catalog; only prices and loads travel.
+
+A block's answer does not depend on where it is computed, so the plan is that of a local run.
+"""
+
+import contextlib
+import logging
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from typing import Any
+
+from cachenet._model.arrays import Floats
+from cachenet._model.errors import InputError
+from cachenet._numerics.watch import Watch
+from cachenet._planners.certified.blocks import Blocks, Response, balanced, joined_responses
+from cachenet._planners.certified.facility import Offer
+from cachenet._planners.certified.relaxation import Relaxation
+
+_SECONDS_TO_CONNECT = 10
+
+
+@contextlib.contextmanager
+def sharing_work(relaxation: Relaxation, address: str, watch: Watch) -> Iterator[None]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("a cluster needs Dask, which is not installed", "Install cachenet with its extra `cluster`.") from None
+    try:
+        client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        fix = "Start one with `dask scheduler`, and give its address, such as tcp://127.0.0.1:8786."
+        raise InputError(f"no Dask scheduler answers at {address!r} ({error})", fix) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_SECONDS_TO_CONNECT)
+        except TimeoutError:
+            raise InputError(f"the cluster at {address} has no workers", "Start some with `dask worker`.") from None
+        relaxation.respond = _Shares(client, relaxation.blocks, watch).respond
+        yield
+
+
+class _Shares:
+    def __init__(self, client: Any, blocks: Blocks, watch: Watch) -> None:
+        self._client, self._blocks, self._watch = client, blocks, watch
+        seats = [worker for worker, threads in sorted(client.nthreads().items()) for _ in range(threads)]
+        spans = balanced(blocks.catalog.request_start[blocks.start], len(seats), least_requests=1)
+        self._seats, self._in_use = seats[: len(spans)], True
+        # As the result of a task, unlike scattered data, a share is made again if its worker dies.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._shares = [self._submit(seat, _keep, blocks.part(*span)) for seat, span in zip(seats, spans, strict=False)]
+
+    def respond(self, length: Floats, offer: Offer) -> Response:
+        from distributed import KilledWorker
+
+        if self._in_use:
+            try:
+                seated = zip(self._seats, self._shares, strict=True)
+                futures = [self._submit(seat, _respond, share, length, *offer) for seat, share in seated]
+                return joined_responses([self._result(future) for future in futures])
+            except (OSError, CancelledError, KilledWorker, RuntimeError, ImportError) as error:
+                self._in_use = False
+                if not self._watch.should_stop():
+                    logging.getLogger("cachenet").warning("The cluster failed (%s); going on without it.", error)
+        return self._blocks.respond(length, offer)
+
+    def _submit(self, seat: str, function: Any, *arguments: Any) -> Any:
+        return self._client.submit(function, *arguments, workers=[seat], allow_other_workers=True, pure=False)
+
+    def _result(self, future: Any) -> Response:
+        while True:
+            try:
+                return future.result(timeout=1)
+            except TimeoutError:
+                if self._watch.should_stop() or self._client.status != "running" or not self._client.nthreads():
+                    raise RuntimeError("no worker is left") from None
+
+
+def _keep(share: Blocks) -> Blocks:
+    return share
+
+
+def _respond(share: Blocks, length: Floats, rent: Floats, largest: Floats) -> Response:
+    # Arrays can arrive read-only, for which Numba would compile everything again.
+    return share.respond(length.copy(), Offer(rent.copy(), largest.copy()), threaded=False)

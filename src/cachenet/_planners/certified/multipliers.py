@@ -1,0 +1,45 @@
+"""Moving the multipliers of the hard limits, with a stiffness that each resource finds for itself."""
+
+import numpy as np
+
+from cachenet._model.arrays import Floats
+from cachenet._planners.certified.resources import Resources
+
+_START = 0.4  # a resource 10% over its limit raises its price by 4%
+_RANGE = (0.15, 10.0)
+_SETTLING_ROUNDS = 6
+
+
+class Multipliers:
+    """Owns the `multiplier` and `stiffness` of some resources. `typical` is the order of each one's price.
+
+    A resource that stays on one side of its limit gets stiffer, and one that swings across it softer.
+    Everything is relative to prices and limits, so the units of a scenario do not matter.
+    """
+
+    def __init__(self, resources: Resources, typical: Floats) -> None:
+        self._resources, self._typical = resources, typical
+        self._limited = np.flatnonzero(np.isfinite(resources.limit))
+        self._factor = np.full(len(self._limited), _START)
+        self._excess = np.zeros(len(self._limited))
+        self._moves = 0
+
+    def stiffen(self, load: Floats) -> None:
+        resources, limited = self._resources, self._limited
+        price = np.maximum(self._typical[limited], resources.multiplier[limited])
+        # Measuring against the load stops a grossly overloaded resource from overshooting.
+        span = np.maximum(np.maximum(resources.limit, load)[limited], 1e-6 * load.max(initial=0.0) + 1e-200)
+        resources.stiffness[limited] = self._factor * price / span
+
+    def move(self, load: Floats) -> None:
+        resources, limited = self._resources, self._limited
+        excess = (load - resources.limit)[limited]
+        moved = np.clip(resources.multiplier[limited] + resources.stiffness[limited] * excess, 0, resources.ceiling[limited])
+        excess[moved == resources.multiplier[limited]] = 0.0
+        self._moves += 1
+        if self._moves > _SETTLING_ROUNDS:
+            trend = np.sign(excess) * np.sign(self._excess)
+            steady = (trend > 0) & (np.abs(excess) > 0.7 * np.abs(self._excess))
+            self._factor = np.clip(self._factor * np.where(steady, 1.3, np.where(trend < 0, 0.7, 1.0)), *_RANGE)
+        resources.multiplier[limited], self._excess = moved, excess
+        self.stiffen(load)

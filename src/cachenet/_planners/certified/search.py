@@ -1,0 +1,141 @@
+"""The certified planner's steps, in order. Effort is counted in steps, so only a time limit reads the clock."""
+
+import contextlib
+import copy
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from cachenet._model.costs import storage_slopes
+from cachenet._model.plan import Certificate, Impossibility, Placement, Plan
+from cachenet._model.scenario import Scenario, cache_sites
+from cachenet._numerics.arc_flow import flow_variables
+from cachenet._numerics.branch_and_cut import solve_exactly
+from cachenet._numerics.catalog import no_copies, pinned_storage
+from cachenet._numerics.incumbent import Incumbent
+from cachenet._numerics.nearest import nearest_plan
+from cachenet._numerics.watch import Watch
+from cachenet._planners.base import Options
+from cachenet._planners.certified.annealing import Annealer
+from cachenet._planners.certified.cluster import sharing_work
+from cachenet._planners.certified.impossibility import Prover
+from cachenet._planners.certified.knapsack_bound import knapsack_bound
+from cachenet._planners.certified.relaxation import Quote, Relaxation
+from cachenet._planners.certified.rounding import fractional_placement, whole_placement
+from cachenet._planners.certified.routing import route
+
+_MOST_ROUNDS = 400
+_PATIENCE = 40  # rounds in which the relaxation's slack must shrink
+_QUICK_POLISH, _FULL_POLISH = 40, 600
+_REPAIRS = 4
+# The largest problems handed to HiGHS whole, in variables and possible copies: to close a gap, and to
+# find any feasible plan at all.
+_SMALL, _SMALL_IF_STUCK = (12_000, 160), (40_000, 1_000)
+_BRANCHES = 3_000
+
+
+def search(scenario: Scenario, options: Options, cluster: str | None, watch: Watch) -> Plan:
+    if len(scenario.demand) == 0:
+        rent = storage_slopes(scenario.nodes, pinned_storage(scenario))
+        return dataclasses.replace(nearest_plan(scenario, no_copies()), certificate=Certificate(scenario.links.cost, rent, np.zeros(0)))
+    watch.report("pricing")
+    relaxation = Relaxation(scenario)
+    with sharing_work(relaxation, cluster, watch) if cluster else contextlib.nullcontext():
+        return _Search(relaxation, options, watch).run()
+
+
+class _Search:
+    def __init__(self, relaxation: Relaxation, options: Options, watch: Watch) -> None:
+        self._relaxation, self._scenario, self._watch = relaxation, relaxation.scenario, watch
+        self._gap, self._seed, self._single_path = options.gap, options.seed, options.routing == "single-path"
+        self._whole = options.caching == "whole" or self._single_path  # one path can only draw on a whole copy
+        self._tolerance = float(np.clip(options.gap / 7, 2e-5, 3e-3))
+        self._best = Incumbent(self._scenario, nearest_plan(self._scenario, no_copies()))
+        # Split plans are no answer to a request for single paths, but the best of them is where those start.
+        self._splits = copy.copy(self._best) if self._single_path else self._best
+        self._impossibility: Impossibility | None = None
+
+    def run(self) -> Plan:
+        relaxation, best = self._relaxation, self._best
+        self._find_prices()
+        quote = relaxation.best
+        certificate = self._certify(quote, _QUICK_POLISH)
+        if not self._whole:
+            self._round(fractional_placement)
+        if self._whole or not (best.evaluation.feasible or self._impossibility):
+            self._plan_whole_copies()
+        if not (self._done() or self._impossibility):
+            certificate = self._certify(quote, _FULL_POLISH)
+        if not (self._whole or self._done() or self._impossibility):
+            self._solve_if_small()
+        if self._impossibility and not best.evaluation.feasible:
+            return dataclasses.replace(best.plan, impossibility=self._impossibility)
+        return dataclasses.replace(best.answer(), certificate=certificate)
+
+    def _done(self) -> bool:
+        return self._best.within(self._gap) or self._watch.should_stop()
+
+    def _report(self, stage: str) -> None:
+        self._watch.report(stage, self._best.cost, self._best.bound)
+
+    def _find_prices(self) -> None:
+        relaxation, least, since = self._relaxation, np.inf, 0
+        prover = Prover(relaxation)
+        for rounds in range(_MOST_ROUNDS):
+            relaxation.step()
+            self._best.raise_bound(relaxation.bound)
+            slack = relaxation.slack
+            self._watch.report("pricing", self._best.cost, self._best.bound, estimated_gap=slack)
+            least, since = (slack, 0) if slack < 0.95 * least else (least, since + 1)
+            if self._impossibility or prover.attempt():
+                self._impossibility = prover.least_shortfall(self._watch) or self._impossibility
+                return
+            if (rounds >= 3 and slack <= self._tolerance) or since > _PATIENCE or self._watch.should_stop(0.5):
+                return
+
+    def _certify(self, quote: Quote, polish: int) -> Certificate:
+        self._report("bounding")
+        certificate, bound = self._relaxation.certificate(quote, 0 if self._watch.should_stop() else polish)
+        self._best.raise_bound(bound)
+        return certificate
+
+    def _round(self, placement_from: Callable[[Relaxation], Placement]) -> Plan:
+        """Route a placement made from the mix. If that overloads links, leave them more room and try again."""
+        for attempts_left in reversed(range(_REPAIRS)):
+            self._report("rounding")
+            plan = route(self._relaxation, placement_from(self._relaxation), self._tolerance / 5, self._watch)
+            evaluation = self._splits.offer(plan)
+            if evaluation.feasible or self._impossibility or self._watch.should_stop() or not attempts_left:
+                break
+            self._relaxation.make_room(evaluation.link_flow)
+        return self._splits.plan
+
+    def _plan_whole_copies(self) -> None:
+        relaxation, best, watch = self._relaxation, self._best, self._watch
+        if self._whole and not watch.should_stop(0.5) and relaxation.allow_only_items_that_fit():
+            self._find_prices()
+        prices = relaxation.best
+        start = self._round(whole_placement)
+        annealer = Annealer(relaxation, best, start, self._single_path, self._seed, watch)
+        if self._single_path:
+            annealer.unsplit()
+        for done, effort in enumerate(annealer.efforts(self._gap)):
+            if self._done() or (self._impossibility and done >= 2):
+                break
+            self._report("annealing")
+            annealer.improve(effort, self._tolerance / 5)
+            if done == 0 and self._whole and best.evaluation.feasible and not self._done():
+                values = self._certify(prices, 4 * _QUICK_POLISH)
+                best.raise_bound(knapsack_bound(relaxation, prices, values, best.cost, self._gap, watch))
+            if done == 1 and not (self._done() or self._impossibility):
+                self._solve_if_small()
+
+    def _solve_if_small(self) -> None:
+        scenario, best = self._scenario, self._best
+        variables, copies = _SMALL if best.evaluation.feasible else _SMALL_IF_STUCK
+        choices = len(self._relaxation.items) * len(cache_sites(scenario)) * self._whole
+        if choices > copies or len(scenario.demand) > variables or flow_variables(scenario) > variables:
+            return
+        if solve_exactly(scenario, best, self._whole, self._single_path, self._gap / 100, self._watch, _BRANCHES):
+            self._impossibility = Impossibility()

@@ -1,0 +1,44 @@
+"""The figures of a plan's summary that follow from the scenario and the plan alone."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cachenet._model.evaluate import Evaluation, evaluate
+from cachenet._model.plan import Plan
+from cachenet._model.scenario import Scenario
+from cachenet._planners.baselines import plan_none
+
+
+def finite(value: float | None) -> float | None:
+    """Strict JSON has null for what is unknown or infinite."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def measured(scenario: Scenario, evaluation: Evaluation) -> dict[str, Any]:
+    return {
+        "cost": finite(evaluation.cost),
+        "routing_cost": finite(evaluation.routing_cost),
+        "storage_cost": finite(evaluation.storage_cost),
+        "cost_without_caches": finite(evaluate(scenario, plan_none(scenario)).routing_cost),
+        "max_link_utilisation": finite(evaluation.max_link_utilisation),
+        "hit_ratio": finite(evaluation.hit_ratio),
+        "byte_hit_ratio": finite(evaluation.byte_hit_ratio),
+    }
+
+
+def gap_between(cost: float | None, bound: float | None) -> float | None:
+    if cost is None or bound is None:
+        return None
+    return max(0.0, 1 - bound / cost) if cost > 0 else 0.0
+
+
+def option_faults(plan: Plan, options: dict[str, Any]) -> list[str]:
+    """Where a plan takes a freedom that its options did not give it."""
+    faults = []
+    if options.get("caching") == "whole" and plan.fractions is not None:
+        faults.append("the plan stores fractions, and its options ask for whole copies")
+    if options.get("routing") == "single-path" and (np.bincount(plan.routes.request[plan.routes.share > 0]) > 1).any():
+        faults.append("the plan splits requests, and its options ask for single paths")
+    return faults

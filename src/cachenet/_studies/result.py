@@ -1,0 +1,111 @@
+"""A plan with its cost, its bound and its tables."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from cachenet._io import plan_tables
+from cachenet._io.plan_folder import write_plan
+from cachenet._model.certificate import certified_bound
+from cachenet._model.columns import FORMAT
+from cachenet._model.evaluate import evaluate, overloaded
+from cachenet._model.plan import Plan
+from cachenet._model.scenario import Scenario, named_links
+from cachenet._numerics.watch import Watch
+from cachenet._planners.base import Options
+from cachenet._studies.judging import finite, gap_between, measured, option_faults
+from cachenet._studies.upgrades import upgrades
+
+
+class Result:
+    """What `plan` returns. `summary` is the content of summary.json, and the tables are Polars frames."""
+
+    def __init__(self, scenario: Scenario, plan: Plan, planner: str, options: Options, watch: Watch) -> None:
+        self.scenario, self.plan, self.evaluation = scenario, plan, evaluate(scenario, plan)
+        settings = options.model_dump(mode="json")
+        faults = [*self.evaluation.faults, *option_faults(plan, settings)]
+        figures = measured(scenario, self.evaluation)
+        certified = finite(certified_bound(scenario, plan.certificate)) if plan.certificate else None
+        lower = max((x for x in (certified, finite(plan.lower_bound)) if x is not None), default=None)
+        self.summary: dict[str, Any] = {
+            "format": FORMAT,
+            "planner": planner,
+            "options": settings,
+            "seed": options.seed,
+            "budget": finite(scenario.budget),
+            "feasible": not faults,
+            "fractions": plan.fractions,
+            **figures,
+            "certified_bound": certified,
+            "lower_bound": lower,
+            "gap": None if faults else gap_between(figures["cost"], lower),
+            "faults": faults,
+            "infeasibility": self._infeasibility() if faults else None,
+            "interrupted": watch.interrupted,
+            "seconds": watch.seconds,
+        }
+
+    @property
+    def feasible(self) -> bool:
+        return self.summary["feasible"]
+
+    @property
+    def cost(self) -> float:
+        return self.evaluation.cost
+
+    @property
+    def lower_bound(self) -> float | None:
+        return self.summary["lower_bound"]
+
+    @property
+    def gap(self) -> float | None:
+        """1 - lower_bound / cost, or None without a bound or a feasible plan."""
+        return self.summary["gap"]
+
+    @property
+    def placement(self) -> pl.DataFrame:
+        return plan_tables.placement_table(self.scenario, self.plan)
+
+    @property
+    def paths(self) -> pl.DataFrame:
+        return plan_tables.paths_table(self.scenario, self.plan)
+
+    @property
+    def routes(self) -> pl.DataFrame:
+        return plan_tables.routes_table(self.scenario, self.plan)
+
+    @property
+    def link_loads(self) -> pl.DataFrame:
+        return plan_tables.link_loads_table(self.scenario, self.evaluation)
+
+    @property
+    def cache_loads(self) -> pl.DataFrame:
+        return plan_tables.cache_loads_table(self.scenario, self.plan, self.evaluation)
+
+    @property
+    def upgrades(self) -> pl.DataFrame:
+        """What one more unit of each limit would save, by the certificate's prices, best first."""
+        return upgrades(self.scenario, self.plan.certificate, self.evaluation)
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Write a plan folder. An existing folder is replaced only if it is a plan that cachenet wrote."""
+        write_plan(self.scenario, self.plan, self.evaluation, self.summary, Path(folder))
+
+    def __repr__(self) -> str:
+        gap = "" if self.gap is None else f", gap {self.gap:.2%}"
+        return f"<Result{'' if self.feasible else ' INFEASIBLE'} by {self.summary['planner']}: cost {self.cost:.6g}{gap}>"
+
+    def _infeasibility(self) -> dict[str, Any]:
+        flow, capacity, proof = self.evaluation.link_flow, self.scenario.links.capacity, self.plan.impossibility
+        links = named_links(self.scenario, capacity=capacity, needs=flow - capacity)
+        over = links.filter(overloaded(self.scenario, flow)).sort("needs", descending=True, maintain_order=True)
+        cut = links.filter(np.isin(np.arange(len(flow)), proof.links if proof else ())).select("source", "target")
+        return {
+            "proved": proof is not None,
+            "links": over.to_dicts(),
+            "bottleneck": cut.to_dicts(),
+            "shortfall": proof.shortfall if proof and proof.links else None,
+        }
