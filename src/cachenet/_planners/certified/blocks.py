@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachenet._model.arrays import Floats, Ints, owners, sum_by
+from cachenet._model.arrays import Floats, Ints, offsets, owners, sum_by
 from cachenet._model.jit import in_parallel
 from cachenet._numerics.catalog import Catalog, take
 from cachenet._numerics.shortest_paths import Network, Trees, shortest_trees
@@ -12,6 +12,7 @@ from cachenet._planners.certified.columns import Columns, Deliveries, columns_of
 from cachenet._planners.certified.facility import Answer, Offer, locate
 
 _BLOCKS = 2048
+_SAMPLED = 10  # items from each block
 
 
 class Response(NamedTuple):
@@ -40,6 +41,19 @@ class Blocks:
     def part(self, first: int, last: int) -> "Blocks":
         catalog, _ = take(self.catalog, np.arange(self.start[first], self.start[last]))
         return Blocks(self.network, catalog, self.start[first : last + 1] - self.start[first])
+
+    def sample(self) -> "Blocks":
+        """A few items from each block, enlarged to stand for all of it.
+
+        An item's choices do not depend on its size, so this scales its loads and changes nothing else.
+        """
+        members = np.diff(self.start)
+        start = offsets(np.minimum(members, _SAMPLED))
+        block = owners(start)
+        place = (np.arange(len(block)) - start[block] + 0.5) / np.diff(start)[block]
+        catalog, _ = take(self.catalog, self.start[block] + (place * members[block]).astype(np.int64))
+        growth = np.add.reduceat(self.catalog.size, self.start[:-1]) / np.add.reduceat(catalog.size, start[:-1])
+        return Blocks(self.network, catalog._replace(size=catalog.size * growth[block]), start)
 
     def _respond(self, trees: Trees, offer: Offer, first: int, last: int) -> Response:
         catalog, start = self.catalog, self.start[first : last + 1]

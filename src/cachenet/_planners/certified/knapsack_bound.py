@@ -24,6 +24,7 @@ from cachenet._planners.certified.relaxation import Quote, Relaxation
 
 _RENT_KEPT = 0.6
 _MOST_STEPS = 200
+_WINDOW = 25  # steps in which the bound must close a fiftieth of the gap
 _WORK = 2e9  # requests x nodes, over all steps
 _BRANCHES = 20_000
 
@@ -56,16 +57,20 @@ def knapsack_bound(relaxation: Relaxation, quote: Quote, start: Certificate, cos
     allowance = 1e-5 * cost / np.count_nonzero(relaxation.network.has_cache)
 
     best, pace, stalled, heading = 0.0, 0.5, 0, np.zeros(len(value))
+    history = []
     for step in range(steps):
         profit, unserved = _evaluate(catalog, trees, offer, room, value, allowance)
         bound = float(value.sum()) - profit + rest
         best, stalled = (bound, 0) if bound > best else (best, stalled + 1)
         if stalled >= 6:
             pace, stalled = pace * 0.6, 0
+        history.append(best)
+        if step >= _WINDOW and best - history[-_WINDOW] < 0.02 * (cost - best):
+            break
         heading = unserved if step == 0 else 0.85 * heading + 0.15 * unserved
         heading[(value >= most) & (heading > 0)] = 0.0
         norm = float((scale * heading**2).sum())
-        if norm == 0 or pace < 0.003 or best >= cost * (1 - gap) or watch.should_stop():
+        if norm == 0 or best >= cost * (1 - gap) or watch.should_stop():
             break
         watch.report("bounding", cost, best)
         value = np.clip(value + pace * (cost - best) / norm * scale * heading, 0.0, most)

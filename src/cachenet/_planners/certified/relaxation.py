@@ -4,7 +4,8 @@ Each round, every block answers the current prices with a column, the master mix
 slope of the master's cost gives the next prices.
 """
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from cachenet._model.scenario import Scenario, traffic
 from cachenet._numerics.catalog import catalog_of, pinned_storage
 from cachenet._numerics.shortest_paths import network_of, shortest_trees
 from cachenet._numerics.storage import FIT
-from cachenet._planners.certified.blocks import Response, into_blocks, locate_all
+from cachenet._planners.certified.blocks import Blocks, Response, into_blocks, locate_all
 from cachenet._planners.certified.facility import Offer
 from cachenet._planners.certified.master import Master
 from cachenet._planners.certified.multipliers import Multipliers
@@ -87,10 +88,23 @@ class Relaxation:
         if not (room[self.network.has_cache] < self.blocks.catalog.size.max()).any():
             return False
         self._largest = np.where(self.network.has_cache, room, 0.0)
-        self._price = np.concatenate([self.best.length, self.best.offer.rent - self.best.budget_price, [self.best.budget_price]])
+        self.restart()
+        return True
+
+    def restart(self) -> None:
+        """Forget the columns, and go on from the best prices."""
+        best = self.best
+        self._price = np.concatenate([best.length, best.offer.rent - best.budget_price, [best.budget_price]])
         self.quotes, self.estimate = [], -np.inf
         self._multipliers = Multipliers(self.resources, self.typical)
-        return True
+
+    @contextlib.contextmanager
+    def on_sample(self, sample: Blocks) -> Iterator[None]:
+        """Let a sample stand in for the catalog. Only the prices found carry over, for it proves no bound."""
+        respond, self.respond = self.respond, sample.respond
+        yield
+        self.respond, self.bound = respond, 0.0
+        self.restart()
 
     def make_room(self, flow: Floats) -> None:
         """Lower the limits of the links that a rounded plan overloads, and let the mix adapt."""

@@ -18,6 +18,7 @@ from cachenet._numerics.nearest import nearest_plan
 from cachenet._numerics.watch import Watch
 from cachenet._planners.base import Options
 from cachenet._planners.certified.annealing import Annealer
+from cachenet._planners.certified.blocks import Blocks
 from cachenet._planners.certified.cluster import sharing_work
 from cachenet._planners.certified.impossibility import Prover
 from cachenet._planners.certified.knapsack_bound import knapsack_bound
@@ -26,6 +27,7 @@ from cachenet._planners.certified.rounding import fractional_placement, whole_pl
 from cachenet._planners.certified.routing import route
 
 _MOST_ROUNDS = 400
+_SAMPLE_ROUNDS = 25
 _PATIENCE = 40  # rounds in which the relaxation's slack must shrink
 _QUICK_POLISH, _FULL_POLISH = 40, 600
 _REPAIRS = 4
@@ -58,6 +60,9 @@ class _Search:
 
     def run(self) -> Plan:
         relaxation, best = self._relaxation, self._best
+        sample = relaxation.blocks.sample()
+        if 2 * len(sample.catalog.request_node) < len(self._scenario.demand):
+            self._find_rough_prices(sample)
         self._find_prices()
         quote = relaxation.best
         certificate = self._certify(quote, _QUICK_POLISH)
@@ -79,6 +84,15 @@ class _Search:
     def _report(self, stage: str) -> None:
         self._watch.report(stage, self._best.cost, self._best.bound)
 
+    def _find_rough_prices(self, sample: Blocks) -> None:
+        relaxation = self._relaxation
+        with relaxation.on_sample(sample):
+            for rounds in range(_SAMPLE_ROUNDS):
+                relaxation.step()
+                self._watch.report("pricing a sample", estimated_gap=relaxation.slack)
+                if (rounds >= 3 and relaxation.slack <= self._tolerance / 2) or self._watch.should_stop(0.2):
+                    break
+
     def _find_prices(self) -> None:
         relaxation, least, since = self._relaxation, np.inf, 0
         prover = Prover(relaxation)
@@ -91,7 +105,7 @@ class _Search:
             if self._impossibility or prover.attempt():
                 self._impossibility = prover.least_shortfall(self._watch) or self._impossibility
                 return
-            if (rounds >= 3 and slack <= self._tolerance) or since > _PATIENCE or self._watch.should_stop(0.5):
+            if (rounds >= 1 and slack <= self._tolerance) or since > _PATIENCE or self._watch.should_stop(0.5):
                 return
 
     def _certify(self, quote: Quote, polish: int) -> Certificate:
@@ -125,7 +139,7 @@ class _Search:
                 break
             self._report("annealing")
             annealer.improve(effort, self._tolerance / 5)
-            if done == 0 and self._whole and best.evaluation.feasible and not self._done():
+            if done == 1 and self._whole and best.evaluation.feasible and not self._done():
                 values = self._certify(prices, 4 * _QUICK_POLISH)
                 best.raise_bound(knapsack_bound(relaxation, prices, values, best.cost, self._gap, watch))
             if done == 1 and not (self._done() or self._impossibility):
