@@ -58,7 +58,7 @@ def _abilene() -> Scenario:
 def _geant() -> Scenario:
     graph = read_topology("topohub:sndlib/geant").graph
     nx.set_node_attributes(graph, "150 GB", "cache_capacity")
-    nx.set_edge_attributes(graph, "4 Gbps", "capacity")
+    nx.set_edge_attributes(graph, "10 Gbps", "capacity")
     return _scenario("geant", graph, ["uk1.uk", "de1.de"], _sizes(5_000), 60_000, "GB/h x ms")
 
 

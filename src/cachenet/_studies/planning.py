@@ -10,7 +10,6 @@ from cachenet._model.scenario import Scenario
 from cachenet._numerics.watch import Progress, Watch, stopping_on_interrupt
 from cachenet._planners.base import Planner
 from cachenet._planners.registry import find_planner, parse_options, require_fit
-from cachenet._studies.examples import example
 from cachenet._studies.result import Result
 
 ScenarioSource = Scenario | str | os.PathLike[str]
@@ -21,6 +20,8 @@ def open_scenario(source: ScenarioSource) -> Scenario:
     if isinstance(source, Scenario):
         return source
     if isinstance(source, str) and source.startswith("example:"):
+        from cachenet._studies.examples import example  # it loads NetworkX, which planning does not need
+
         return example(source.removeprefix("example:"))
     return read_scenario(source)
 

@@ -9,7 +9,7 @@ import dataclasses
 
 import numpy as np
 
-from cachenet._model.arrays import Floats
+from cachenet._model.arrays import Flags, Floats
 from cachenet._model.costs import LINEAR
 from cachenet._model.plan import Impossibility
 from cachenet._model.scenario import TOLERANCE
@@ -56,7 +56,26 @@ class Prover:
             relaxation.step()
             if rounds % _EVERY == 0:
                 self._try(resources.multiplier)
-        return self._proof
+        if self._proof is None:
+            return None
+        cut = self._prove_cut(resources.multiplier[links] > 0.5 * resources.multiplier[links].max(), watch)
+        return cut if cut.shortfall > 0.8 * self._proof.shortfall else self._proof
+
+    def _prove_cut(self, cut: Flags, watch: Watch) -> Impossibility:
+        """The least traffic that any caching leaves on these links, less their capacity.
+
+        Runaway prices also touch links that are merely full, so this names the ones at fault more sharply.
+        """
+        free, capacity = self._free, self._free.links.capacity[cut].sum()
+        links = dataclasses.replace(free.links, cost=cut.astype(np.float64), capacity=np.full(len(cut), np.inf))
+        crossing = Relaxation(dataclasses.replace(free, links=links))
+        if self._relaxation.only_items_that_fit:
+            crossing.allow_only_items_that_fit()
+        for _ in range(_ROUNDS_TO_SETTLE):
+            crossing.step()
+            if watch.should_stop(0.5) or crossing.slack < 1e-4:
+                break
+        return Impossibility(tuple(np.flatnonzero(cut).tolist()), float(crossing.bound - capacity))
 
     def _try(self, price: Floats) -> None:
         relaxation, price = self._relaxation, price.copy()

@@ -49,6 +49,7 @@ class Relaxation:
         self._traffic, self._pinned = float(traffic(scenario).sum()), pinned_storage(scenario)
         self._base_load = np.concatenate([np.zeros(self.links), self._pinned, [self._pinned.sum()]])
         self._largest = np.where(self.network.has_cache, np.inf, 0.0)
+        self.only_items_that_fit = False
         self.typical = open_prices(self.blocks, self.resources, self._base_load)
         self._multipliers = Multipliers(self.resources, self.typical)
         self._price = true_slopes(self.resources, self._base_load) + self.resources.multiplier
@@ -88,6 +89,7 @@ class Relaxation:
         if not (room[self.network.has_cache] < self.blocks.catalog.size.max()).any():
             return False
         self._largest = np.where(self.network.has_cache, room, 0.0)
+        self.only_items_that_fit = True
         self.restart()
         return True
 

@@ -1,0 +1,77 @@
+import importlib.util
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from cachenet._cli.app import main
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("shared") and not (SHARED / "cases").is_dir():
+            item.add_marker(pytest.mark.skip(reason="../shared is absent"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def outside_check():
+    """The checker that shares no code with the product."""
+    spec = importlib.util.spec_from_file_location("check_plan", SHARED / "tools" / "check_plan.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module.check
+
+
+@dataclass
+class Run:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=lambda name: pytest.fail(f"{name} is not strict JSON"))
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Run(stop.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """Writes a scenario: origin - cache - user in a line, with any table replaced or added."""
+
+    def write(**tables):
+        files = {
+            "nodes": "node,cache_capacity\norigin,\ncache,1\nuser,\n",
+            "links": "source,target,cost\norigin,cache,10\ncache,user,1\n",
+            "items": "item,origin\nhot,origin\ncold,origin\n",
+            "demand": "node,item,rate\nuser,hot,3\nuser,cold,1\n",
+        } | tables
+        path = tmp_path / "scenario"
+        path.mkdir(exist_ok=True)
+        for name, text in files.items():
+            if text is not None:
+                file = path / ("scenario.toml" if name == "toml" else f"{name}.csv")
+                file.write_bytes(text if isinstance(text, bytes) else text.encode())
+        return path
+
+    return write
