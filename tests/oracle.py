@@ -22,19 +22,41 @@ def tiny_tables(seed, models=("linear",), limited=True, pins=False):
     for name in names:
         capacity = pick(0, 1, 2, 2.5, math.inf)
         price = pick(0.5, 2.0) if capacity == math.inf else pick(0.0, 0.0, 1.0)
-        nodes.append({"node": name, "cache_capacity": capacity, "cache_price": price, "cache_exponent": pick(1, 1, 2)})
+        nodes.append(
+            {"node": name, "cache_capacity": capacity, "cache_price": price, "cache_exponent": pick(1, 1, 2)}
+        )
 
     def link(source, target, oneway):
         model = pick(*models)
-        capacity = pick(2.0, 5.0, 9.0) if model == "mm1" else pick(1.0, 2.5, 4.0, None, None) if limited else None
+        capacity = (
+            pick(2.0, 5.0, 9.0) if model == "mm1" else pick(1.0, 2.5, 4.0, None, None) if limited else None
+        )
         cost = pick(0.0, 1.0, 2.0, 3.5) / (4 if model == "cubic" else 1)
-        return {"source": source, "target": target, "cost": cost, "capacity": capacity, "model": model, "oneway": oneway}
+        return {
+            "source": source,
+            "target": target,
+            "cost": cost,
+            "capacity": capacity,
+            "model": model,
+            "oneway": oneway,
+        }
 
     links = [link(a, b, False) for a, b in itertools.pairwise(names)]
-    links += [link(*pick((a, b), (b, a)), pick(True, False)) for a, b in zip(names, names[2:], strict=False) if pick(0, 1)]
+    links += [
+        link(*pick((a, b), (b, a)), pick(True, False))
+        for a, b in zip(names, names[2:], strict=False)
+        if pick(0, 1)
+    ]
     size = {f"i{k}": pick(1.0, 1.0, 0.5, 2.0) for k in range(random.integers(2, 4))}
-    items = [{"item": k, "size": s, "origin": o} for k, s in size.items() for o in sorted({pick(*names), pick(*names[:1], *names)})[: pick(1, 1, 2)]]
-    demand = [{"node": pick(*names), "item": pick(*size), "rate": pick(0.5, 1.0, 1.5, 3.0)} for _ in range(random.integers(2, 5))]
+    items = [
+        {"item": k, "size": s, "origin": o}
+        for k, s in size.items()
+        for o in sorted({pick(*names), pick(*names[:1], *names)})[: pick(1, 1, 2)]
+    ]
+    demand = [
+        {"node": pick(*names), "item": pick(*size), "rate": pick(0.5, 1.0, 1.5, 3.0)}
+        for _ in range(random.integers(2, 5))
+    ]
     tables = {"nodes": nodes, "links": links, "items": items, "demand": demand}
     node, item = pick(*nodes), pick(*size)
     if pins and not any(row["item"] == item and row["origin"] == node["node"] for row in items):
@@ -75,20 +97,38 @@ def optimum(tables, single_path, budget=math.inf):
         (row["node"], item)
         for row in tables["nodes"]
         for item in size
-        if item in wanted and size[item] <= row["cache_capacity"] and (row["node"], item) not in origins | set(rules)
+        if item in wanted
+        and size[item] <= row["cache_capacity"]
+        and (row["node"], item) not in origins | set(rules)
     ]
-    paths = {(a, b): [[a]] if a == b else list(nx.all_simple_paths(graph, a, b)) for a in graph for b in graph}
+    paths = {
+        (a, b): [[a]] if a == b else list(nx.all_simple_paths(graph, a, b)) for a in graph for b in graph
+    }
     best = math.inf
     for mask in itertools.product((False, True), repeat=len(possible)):
-        copies = {*itertools.compress(possible, mask), *(copy for copy, rule in rules.items() if rule == "must")}
+        copies = {
+            *itertools.compress(possible, mask),
+            *(copy for copy, rule in rules.items() if rule == "must"),
+        }
         used = [sum(size[item] for node, item in copies if node == row["node"]) for row in tables["nodes"]]
-        if sum(used) > budget or any(u > row["cache_capacity"] for u, row in zip(used, tables["nodes"], strict=True)):
+        if sum(used) > budget or any(
+            u > row["cache_capacity"] for u, row in zip(used, tables["nodes"], strict=True)
+        ):
             continue
-        storage = sum(row["cache_price"] * u ** row["cache_exponent"] for u, row in zip(used, tables["nodes"], strict=True))
+        storage = sum(
+            row["cache_price"] * u ** row["cache_exponent"]
+            for u, row in zip(used, tables["nodes"], strict=True)
+        )
         if storage < best:
             holders = copies | origins
             options = [
-                [p for v in graph if (v, item) in holders for p in paths[v, node] if not any((w, item) in holders for w in p[1:])]
+                [
+                    p
+                    for v in graph
+                    if (v, item) in holders
+                    for p in paths[v, node]
+                    if not any((w, item) in holders for w in p[1:])
+                ]
                 for node, item in volume
             ]
             routing = _best_single_paths if single_path else _best_split
@@ -109,7 +149,9 @@ def _best_single_paths(graph, volumes, options):
 
 def _best_split(graph, volumes, options):
     edges = list(graph.edges)
-    columns = [(request, set(itertools.pairwise(path))) for request, paths in enumerate(options) for path in paths]
+    columns = [
+        (request, set(itertools.pairwise(path))) for request, paths in enumerate(options) for path in paths
+    ]
     load = np.array([[volumes[request] * (edge in hops) for request, hops in columns] for edge in edges])
     serves = np.array([[request == owner for owner, _ in columns] for request in range(len(volumes))], float)
     capacity = [graph.edges[edge]["capacity"] or 1e9 for edge in edges]

@@ -10,7 +10,9 @@ from cachenet._model.errors import InputError
 
 
 def command(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Leave out to list the examples.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Leave out to list the examples.")
+    ] = None,
     folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Write the example here.")] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -23,7 +25,9 @@ def command(
             say_json([{"name": key, "summary": entry.summary} for key, entry in EXAMPLES.items()])
         else:
             say(*aligned((key, entry.summary) for key, entry in EXAMPLES.items()))
-            say("", "Plan one with `cachenet plan example:NAME`, or copy it with `cachenet example NAME DIR`.")
+            say(
+                "", "Plan one with `cachenet plan example:NAME`, or copy it with `cachenet example NAME DIR`."
+            )
         return
     scenario = example(name)
     if folder is None:

@@ -12,8 +12,13 @@ BAD_INPUT = 2
 INFEASIBLE = 3
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
-ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A scenario folder, or example:NAME.")]
-Budget = Annotated[str | None, typer.Option(metavar="SIZE", help="A limit on all storage together: 2TB, or 30% of the catalog.")]
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario folder, or example:NAME.")
+]
+Budget = Annotated[
+    str | None,
+    typer.Option(metavar="SIZE", help="A limit on all storage together: 2TB, or 30% of the catalog."),
+]
 
 
 def _write(text: str, stream: TextIO) -> None:

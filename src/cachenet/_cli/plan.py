@@ -12,15 +12,29 @@ from cachenet._model.errors import InputError
 def command(
     scenario: ScenarioArgument,
     planner: Annotated[str, typer.Option(metavar="NAME", help="One of `cachenet list`.")] = "certified",
-    caching: Annotated[str | None, typer.Option(metavar="whole|fractional", help="Whole copies by default.")] = None,
-    routing: Annotated[str | None, typer.Option(metavar="split|single-path", help="Split by default.")] = None,
-    gap: Annotated[float | None, typer.Option(help="Stop once proved this close to the best; 0.005 by default.")] = None,
-    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Then return the best so far.")] = None,
+    caching: Annotated[
+        str | None, typer.Option(metavar="whole|fractional", help="Whole copies by default.")
+    ] = None,
+    routing: Annotated[
+        str | None, typer.Option(metavar="split|single-path", help="Split by default.")
+    ] = None,
+    gap: Annotated[
+        float | None, typer.Option(help="Stop once proved this close to the best; 0.005 by default.")
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Then return the best so far.")
+    ] = None,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same plan; 0 by default.")] = None,
     budget: Budget = None,
-    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to share the work with.")] = None,
-    settings: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A planner's own option.")] = None,
-    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="DIR", help="Write the plan here.")] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to share the work with.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A planner's own option.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="DIR", help="Write the plan here.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Decide what each cache stores and how requests are routed."""
@@ -30,9 +44,20 @@ def command(
     from cachenet._planners.registry import find_planner, parse_options
     from cachenet._studies.planning import plan
 
-    flags = {"caching": caching, "routing": routing, "gap": gap, "time_limit": time_limit, "seed": seed, "cluster": cluster}
-    options = _parse_settings(settings or []) | {key: value for key, value in flags.items() if value is not None}
-    parse_options(find_planner(planner), options)  # so that a key such as `budget` cannot pass for an argument
+    flags = {
+        "caching": caching,
+        "routing": routing,
+        "gap": gap,
+        "time_limit": time_limit,
+        "seed": seed,
+        "cluster": cluster,
+    }
+    options = _parse_settings(settings or []) | {
+        key: value for key, value in flags.items() if value is not None
+    }
+    parse_options(
+        find_planner(planner), options
+    )  # so that a key such as `budget` cannot pass for an argument
     if output:
         require_replaceable(output, "plan")
     with showing_progress() as progress:

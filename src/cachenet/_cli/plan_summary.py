@@ -26,7 +26,9 @@ def _link(row: dict[str, Any]) -> str:
 
 def _headline(result: Result) -> list[str]:
     summary = result.summary
-    how = f"{summary['planner']}, {summary['seconds']:.1f} s{', interrupted' if summary['interrupted'] else ''}"
+    how = (
+        f"{summary['planner']}, {summary['seconds']:.1f} s{', interrupted' if summary['interrupted'] else ''}"
+    )
     if result.gap is None:
         return [f"This plan is feasible, with no proof of how good it is ({how})."]
     if result.gap <= 1e-6:
@@ -36,7 +38,9 @@ def _headline(result: Result) -> list[str]:
 
 def _costs(result: Result) -> list[str]:
     scenario, own = result.scenario, result.evaluation
-    parts = f"{number(own.routing_cost)} routing + {number(own.storage_cost)} storage" if own.storage_cost else ""
+    parts = (
+        f"{number(own.routing_cost)} routing + {number(own.storage_cost)} storage" if own.storage_cost else ""
+    )
     rows = [("This plan", number(result.cost), parts)]
     if result.lower_bound is not None:
         rows.append(("Lower bound", number(result.lower_bound), "no plan can cost less"))
@@ -104,12 +108,16 @@ def _infeasible(result: Result) -> list[str]:
     if found["proved"]:
         lines = ["No feasible plan exists: this is proved."]
     elif result.lower_bound is None:
-        lines = [f"The plan by {result.summary['planner']} is infeasible. The certified planner may find a feasible one."]
+        lines = [
+            f"The plan by {result.summary['planner']} is infeasible. The certified planner may find a feasible one."
+        ]
     else:
         lines = ["No feasible plan was found. It is not proved that none exists."]
     if found["shortfall"]:
         links = some([_link(row) for row in found["bottleneck"]])
-        lines.append(f"Whatever is cached, these links together need at least {units.show_flow(found['shortfall'])} more: {links}.")
+        lines.append(
+            f"Whatever is cached, these links together need at least {units.show_flow(found['shortfall'])} more: {links}."
+        )
     if not found["links"]:
         return [*lines, *(f"  {fault}" for fault in result.summary["faults"])]
     rows = [
@@ -117,5 +125,9 @@ def _infeasible(result: Result) -> list[str]:
         for row in found["links"][: 2 * _SHOWN]
     ]
     rest = len(found["links"]) - len(rows)
-    lines += ["", f"This plan, at a cost of {number(result.cost)}, overloads {len(found['links'])} link(s):", *aligned(rows)]
+    lines += [
+        "",
+        f"This plan, at a cost of {number(result.cost)}, overloads {len(found['links'])} link(s):",
+        *aligned(rows),
+    ]
     return lines + ([f"  and {rest} more, which summary.json lists"] if rest else [])

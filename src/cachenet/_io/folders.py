@@ -37,9 +37,15 @@ def require_replaceable(target: Path, kind: str) -> None:
     except (OSError, ValueError, KeyError, TypeError):
         written = set()
     if not written:
-        raise InputError(f"this folder is not a {kind} that cachenet wrote", f"{other}, or empty it.", file=target)
+        raise InputError(
+            f"this folder is not a {kind} that cachenet wrote", f"{other}, or empty it.", file=target
+        )
     if foreign := sorted(present - written - {_MANIFEST}):
-        raise InputError(f"this folder holds {foreign[0]}, which cachenet did not write", f"{other}, or move that away.", file=target)
+        raise InputError(
+            f"this folder holds {foreign[0]}, which cachenet did not write",
+            f"{other}, or move that away.",
+            file=target,
+        )
 
 
 @contextlib.contextmanager
@@ -58,9 +64,14 @@ def replacing(target: Path, kind: str) -> Iterator[Path]:
                 os.fsync(file.fileno())
         require_replaceable(target, kind)
         _swap(draft, real)
-    except (OSError, pl.exceptions.ComputeError) as error:  # Polars reports a failed Parquet write as the latter
+    except (
+        OSError,
+        pl.exceptions.ComputeError,
+    ) as error:  # Polars reports a failed Parquet write as the latter
         cause = f"cannot be written ({getattr(error, 'strerror', None) or error})"
-        raise InputError(cause, "Free some space or choose another folder; nothing was replaced.", file=target) from None
+        raise InputError(
+            cause, "Free some space or choose another folder; nothing was replaced.", file=target
+        ) from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 

@@ -63,14 +63,27 @@ def import_scenario(
             origin = most_central(graph)
             notes.append(f"No origin was given, so the most central node, {origin!r}, holds every item.")
         if spread:
-            notes.append("Assumption: clients are hashed evenly over the nodes. The real demand at each node may differ.")
+            notes.append(
+                "Assumption: clients are hashed evenly over the nodes. The real demand at each node may differ."
+            )
         if not (sized := log.has_sizes):
-            notes.append("The log has no column for bytes, so every item has size 1 and links have no capacity.")
+            notes.append(
+                "The log has no column for bytes, so every item has size 1 and links have no capacity."
+            )
             nx.set_edge_attributes(graph, None, "capacity")
-        items, demand, trace = requests.items.with_columns(origin=pl.lit(origin)), requests.demand, requests.trace
+        items, demand, trace = (
+            requests.items.with_columns(origin=pl.lit(origin)),
+            requests.demand,
+            requests.trace,
+        )
         _require_reachable(graph, origin, demand, source)
         skipped = dict(sorted(requests.skipped.items(), key=lambda pair: (-pair[1], pair[0])))
-        summary = {"rows": log.rows, "requests": trace.height, "skipped": skipped, "duration": requests.seconds}
+        summary = {
+            "rows": log.rows,
+            "requests": trace.height,
+            "skipped": skipped,
+            "duration": requests.seconds,
+        }
     units = Units(size="B" if sized else "item")
     catalog = float(items["size"].sum()) if paths else 0.0
     nx.set_node_attributes(graph, _cache_capacity(cache_size, units, catalog), "cache_capacity")
@@ -79,18 +92,30 @@ def import_scenario(
     cost_unit = f"{units.size}/s x {network.cost_unit}" if network.cost_unit else ""
     try:
         scenario = Scenario.from_networkx(
-            graph, items=items, demand=demand, name=Path(source).stem, units={"size": units.size, "cost": cost_unit}
+            graph,
+            items=items,
+            demand=demand,
+            name=Path(source).stem,
+            units={"size": units.size, "cost": cost_unit},
         )
     except InputError as error:
         raise InputError(error.cause, error.fix, file=source) from None
-    counts = {"items": items.height, "bytes": catalog, "nodes": len(graph), "links": nx.Graph(graph).number_of_edges()}
+    counts = {
+        "items": items.height,
+        "bytes": catalog,
+        "nodes": len(graph),
+        "links": nx.Graph(graph).number_of_edges(),
+    }
     return Imported(scenario, trace, summary | counts | {"origin": origin, "notes": notes})
 
 
 def _cache_capacity(cache_size: float | str | None, units: Units, catalog: float) -> float:
     text = str(cache_size or 0)
     if text.strip().endswith("%") and catalog == 0:
-        raise InputError(f"the cache size {text} is a share of the catalog, and there is no log", "Give a size such as 10GB.")
+        raise InputError(
+            f"the cache size {text} is a share of the catalog, and there is no log",
+            "Give a size such as 10GB.",
+        )
     try:
         return units.parse_storage(text, catalog)
     except ValueError as error:

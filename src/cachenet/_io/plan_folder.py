@@ -23,7 +23,9 @@ from cachenet._model.table import Table
 from cachenet._model.units import Units
 
 
-def write_plan(scenario: Scenario, plan: Plan, evaluation: Evaluation, summary: dict[str, Any], folder: Path) -> None:
+def write_plan(
+    scenario: Scenario, plan: Plan, evaluation: Evaluation, summary: dict[str, Any], folder: Path
+) -> None:
     with replacing(folder, "plan") as draft:
         write_csv(plan_tables.placement_table(scenario, plan), draft / "placement.csv")
         write_csv(plan_tables.paths_table(scenario, plan), draft / "paths.csv")
@@ -33,7 +35,9 @@ def write_plan(scenario: Scenario, plan: Plan, evaluation: Evaluation, summary: 
         if plan.certificate:
             for name, frame in plan_tables.certificate_tables(scenario, plan.certificate).items():
                 write_csv(frame, draft / f"{name}.csv")
-        (draft / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+        (draft / "summary.json").write_text(
+            json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8"
+        )
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -46,10 +50,14 @@ def read_summary(folder: Path) -> dict[str, Any]:
         if not isinstance(summary, dict):
             raise ValueError("it is not an object")
     except (ValueError, RecursionError) as error:
-        raise InputError(f"this is not a plan's summary: {error}", "Write the plan again.", file=path) from None
+        raise InputError(
+            f"this is not a plan's summary: {error}", "Write the plan again.", file=path
+        ) from None
     check_format(summary.get("format", columns.FORMAT), path)
     if summary.get("fractions") not in (None, *get_args(Fractions)):
-        raise InputError(f"fractions is {summary['fractions']!r}", "Write null, coded, random or block.", file=path)
+        raise InputError(
+            f"fractions is {summary['fractions']!r}", "Write null, coded, random or block.", file=path
+        )
     return summary
 
 
@@ -69,13 +77,19 @@ def read_plan_table(folder: Path, schema: columns.Schema) -> Table:
 
 def link_rows(table: Table, scenario: Scenario) -> Ints:
     """The directed link that each row names."""
-    link = find_links(scenario, *(table.indices(end, scenario.nodes.name, "nodes") for end in ("source", "target")))
-    table.forbid(link < 0, "the scenario has no link from {source!r} to {target!r}", "Use the plan's own scenario.")
+    link = find_links(
+        scenario, *(table.indices(end, scenario.nodes.name, "nodes") for end in ("source", "target"))
+    )
+    table.forbid(
+        link < 0, "the scenario has no link from {source!r} to {target!r}", "Use the plan's own scenario."
+    )
     return link
 
 
 def _item_and_node(table: Table, scenario: Scenario) -> tuple[Ints, Ints]:
-    return table.indices("item", scenario.items.name, "items"), table.indices("node", scenario.nodes.name, "nodes")
+    return table.indices("item", scenario.items.name, "items"), table.indices(
+        "node", scenario.nodes.name, "nodes"
+    )
 
 
 def _placement(table: Table, scenario: Scenario) -> Placement:
@@ -89,12 +103,17 @@ def _paths(table: Table, scenario: Scenario) -> tuple[Paths, pl.Series]:
     order, start = np.lexsort((hop, path)), group_starts(path, len(names))
     expected = np.empty(len(path))
     expected[order] = np.arange(len(path)) - start[path[order]]
-    table.forbid(hop != expected, "path {path!r} skips or repeats a hop", "Number its hops 0, 1, 2 and so on.")
+    table.forbid(
+        hop != expected, "path {path!r} skips or repeats a hop", "Number its hops 0, 1, 2 and so on."
+    )
     return Paths(start, table.indices("node", scenario.nodes.name, "nodes")[order]), names
 
 
 def _routes(table: Table, scenario: Scenario, path_names: pl.Series) -> Routes:
-    request, path = find_requests(scenario, *_item_and_node(table, scenario)), table.indices("path", path_names, "paths")
+    request, path = (
+        find_requests(scenario, *_item_and_node(table, scenario)),
+        table.indices("path", path_names, "paths"),
+    )
     table.forbid(np.isinf(table.numbers("share")), "share is {share}", "Write a finite number.")
     asked = request >= 0  # a route for something that nobody asks for carries nothing
     return Routes(request[asked].astype(np.int32), path[asked], table.numbers("share")[asked])
@@ -121,6 +140,8 @@ def _certificate(folder: Path, scenario: Scenario) -> Certificate | None:
     return Certificate(
         _spread(links, "price", link_rows(links, scenario), len(scenario.links)),
         _spread(caches, "price", caches.indices("node", scenario.nodes.name, "nodes"), len(scenario.nodes)),
-        _spread(values, "value", find_requests(scenario, *_item_and_node(values, scenario)), len(scenario.demand)),
+        _spread(
+            values, "value", find_requests(scenario, *_item_and_node(values, scenario)), len(scenario.demand)
+        ),
         budget_price,
     )

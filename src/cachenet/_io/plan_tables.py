@@ -24,18 +24,28 @@ def paths_table(scenario: Scenario, plan: Plan) -> pl.DataFrame:
 
 def routes_table(scenario: Scenario, plan: Plan) -> pl.DataFrame:
     demand, routes = scenario.demand, plan.routes
-    return named_pairs(scenario, demand.node[routes.request], demand.item[routes.request], path=routes.path, share=routes.share)
+    return named_pairs(
+        scenario,
+        demand.node[routes.request],
+        demand.item[routes.request],
+        path=routes.path,
+        share=routes.share,
+    )
 
 
 def link_loads_table(scenario: Scenario, evaluation: Evaluation) -> pl.DataFrame:
     flow = evaluation.link_flow
-    return named_links(scenario, flow=flow, utilisation=utilisation(scenario, flow), cost=link_costs(scenario.links, flow))
+    return named_links(
+        scenario, flow=flow, utilisation=utilisation(scenario, flow), cost=link_costs(scenario.links, flow)
+    )
 
 
 def cache_loads_table(scenario: Scenario, plan: Plan, evaluation: Evaluation) -> pl.DataFrame:
     nodes, used = scenario.nodes, evaluation.cache_used
     items = np.bincount(plan.placement.node[plan.placement.share > 0], minlength=len(nodes))
-    frame = pl.DataFrame({"node": nodes.name, "used": used, "items": items, "cost": storage_costs(nodes, used)})
+    frame = pl.DataFrame(
+        {"node": nodes.name, "used": used, "items": items, "cost": storage_costs(nodes, used)}
+    )
     return frame.filter((nodes.cache_capacity > 0) | (used > 0))
 
 
@@ -43,7 +53,9 @@ def certificate_tables(scenario: Scenario, certificate: Certificate) -> dict[str
     sites, demand = cache_sites(scenario), scenario.demand
     tables = {
         "link_prices": named_links(scenario, price=certificate.link_price),
-        "cache_prices": pl.DataFrame({"node": scenario.nodes.name.gather(sites), "price": certificate.cache_price[sites]}),
+        "cache_prices": pl.DataFrame(
+            {"node": scenario.nodes.name.gather(sites), "price": certificate.cache_price[sites]}
+        ),
         "request_values": named_pairs(scenario, demand.node, demand.item, value=certificate.request_value),
     }
     if np.isfinite(scenario.budget):

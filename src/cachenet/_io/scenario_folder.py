@@ -25,11 +25,19 @@ def read_scenario(folder: str | os.PathLike[str]) -> Scenario:
     require_folder(folder, "scenario")
     settings_path = folder / "scenario.toml"
     settings = _read_settings(settings_path)
-    paths = {schema.name: require_table(folder, schema.name) for schema in columns.SCENARIO_TABLES if schema != columns.PINS}
+    paths = {
+        schema.name: require_table(folder, schema.name)
+        for schema in columns.SCENARIO_TABLES
+        if schema != columns.PINS
+    }
     if pins := find_table(folder, columns.PINS.name):
         paths[columns.PINS.name] = pins
     units = units_from(settings.get("units", {}), settings_path)
-    scenario = build({name: read_table(path) for name, path in paths.items()}, settings.get("name", folder.resolve().name), units)
+    scenario = build(
+        {name: read_table(path) for name, path in paths.items()},
+        settings.get("name", folder.resolve().name),
+        units,
+    )
     try:
         return with_budget(scenario, settings.get("budget"))
     except InputError as error:
@@ -49,7 +57,11 @@ def write_scenario_files(scenario: Scenario, folder: Path) -> None:
     lines = [f"format = {columns.FORMAT}", f"name = {_quoted(scenario.name)}"]
     if math.isfinite(scenario.budget):
         lines.append(f"budget = {scenario.budget!r}")
-    lines += ["", "[units]", *(f"{key} = {_quoted(unit)}" for key, unit in vars(scenario.units).items() if unit)]
+    lines += [
+        "",
+        "[units]",
+        *(f"{key} = {_quoted(unit)}" for key, unit in vars(scenario.units).items() if unit),
+    ]
     (folder / "scenario.toml").write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
@@ -79,7 +91,9 @@ def _read_settings(path: Path) -> dict[str, Any]:
     try:
         settings = tomllib.loads(data.decode("utf-8-sig"))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"this is not valid TOML: {error}", "Correct it and save it as UTF-8.", file=path) from None
+        raise InputError(
+            f"this is not valid TOML: {error}", "Correct it and save it as UTF-8.", file=path
+        ) from None
     check_format(settings.get("format", columns.FORMAT), path)
     for key, value in settings.items():
         if key not in _SETTINGS and (hint := did_you_mean(key, _SETTINGS)):

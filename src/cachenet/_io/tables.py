@@ -39,14 +39,18 @@ def find_table(folder: Path, name: str) -> Path | None:
     wanted = {name + suffix for suffix in SUFFIXES}
     found = sorted(path for path in folder.iterdir() if path.name.lower() in wanted)
     if len(found) > 1:
-        raise InputError(f"both {found[0].name} and {found[1].name} are here", "Keep one of them.", file=folder)
+        raise InputError(
+            f"both {found[0].name} and {found[1].name} are here", "Keep one of them.", file=folder
+        )
     return found[0] if found else None
 
 
 def require_table(folder: Path, name: str) -> Path:
     path = find_table(folder, name)
     if path is None:
-        raise InputError(f"there is no {name}.csv", f"Add it; it may also be {', '.join(SUFFIXES[1:])}.", file=folder)
+        raise InputError(
+            f"there is no {name}.csv", f"Add it; it may also be {', '.join(SUFFIXES[1:])}.", file=folder
+        )
     return path
 
 
@@ -65,7 +69,9 @@ def read_table(path: Path) -> Table:
         sheet = fastexcel.read_excel(data).load_sheet(0, header_row=0)
         return Table.numbered(_cells_as_text(sheet.to_polars()), path, first_row=2)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, fastexcel.FastExcelError, OSError):
-        raise InputError(f"this is not a readable .{suffix} file", "Save it again, or as CSV.", file=path) from None
+        raise InputError(
+            f"this is not a readable .{suffix} file", "Save it again, or as CSV.", file=path
+        ) from None
 
 
 def _cells_as_text(frame: pl.DataFrame) -> pl.DataFrame:
@@ -97,14 +103,20 @@ def _read_slowly(data: bytes, path: Path, separator: str) -> pl.DataFrame:
         raise InputError("the text is not UTF-8", 'Save it as "CSV UTF-8".', file=path, rows=[row]) from None
     rows: list[list[str]] = []
     try:
-        for cells in csv.reader(io.StringIO(text.lstrip("\r\n"), newline=""), delimiter=separator, strict=True):
+        for cells in csv.reader(
+            io.StringIO(text.lstrip("\r\n"), newline=""), delimiter=separator, strict=True
+        ):
             if rows and any(cells[len(rows[0]) :]):
                 cause = f"there are {len(cells)} cells, but the header has {len(rows[0])}"
                 fix = "Quote names that hold a separator, and write numbers with a decimal point."
                 raise InputError(cause, fix, file=path, rows=[len(rows) + 1])
             rows.append(cells)
     except csv.Error:
-        raise InputError("a quote is not closed", "Close it, or remove it.", file=path, rows=[len(rows) + 1]) from None
+        raise InputError(
+            "a quote is not closed", "Close it, or remove it.", file=path, rows=[len(rows) + 1]
+        ) from None
     header = [f"{name}_duplicated_{i}" if name in rows[0][:i] else name for i, name in enumerate(rows[0])]
-    columns = {name: [row[i] or None if i < len(row) else None for row in rows[1:]] for i, name in enumerate(header)}
+    columns = {
+        name: [row[i] or None if i < len(row) else None for row in rows[1:]] for i, name in enumerate(header)
+    }
     return pl.DataFrame(columns, schema=dict.fromkeys(header, pl.String))

@@ -49,7 +49,9 @@ def graph_tables(graph: Any) -> tuple[list[dict[str, Any]], list[dict[str, Any]]
     """A NetworkX graph's node and link rows, as text so that numbers and suffixes can mix."""
 
     def cells(attributes: Mapping[str, Any], schema: columns.Schema) -> dict[str, Any]:
-        return {name: None if attributes.get(name) is None else str(attributes[name]) for name in schema.names}
+        return {
+            name: None if attributes.get(name) is None else str(attributes[name]) for name in schema.names
+        }
 
     nodes = [cells(data | {"node": node}, columns.NODES) for node, data in graph.nodes(data=True)]
     links = [

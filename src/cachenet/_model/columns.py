@@ -105,7 +105,9 @@ PINS = Schema(
     (
         _name("node", "A cache"),
         _name("item", "An item"),
-        Column("rule", "choice", "`must`: a whole copy is here. `never`: no part is", True, choices=PIN_RULES),
+        Column(
+            "rule", "choice", "`must`: a whole copy is here. `never`: no part is", True, choices=PIN_RULES
+        ),
     ),
 )
 SCENARIO_TABLES = (NODES, LINKS, ITEMS, DEMAND, PINS)
@@ -156,7 +158,9 @@ CACHE_LOADS = Schema(
     ),
 )
 LINK_PRICES = Schema("link_prices", (*_DIRECTION, _claim("price", "The price of a unit of flow")))
-CACHE_PRICES = Schema("cache_prices", (_name("node", "A cache"), _claim("price", "The price of a unit stored")))
+CACHE_PRICES = Schema(
+    "cache_prices", (_name("node", "A cache"), _claim("price", "The price of a unit stored"))
+)
 REQUEST_VALUES = Schema(
     "request_values",
     (_name("node", "The node that asks"), _name("item", "What it asks for"), _claim("value", "Its value")),

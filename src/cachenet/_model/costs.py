@@ -31,7 +31,10 @@ def link_slopes(links: Links, flow: Floats) -> Floats:
 
 def storage_costs(nodes: Nodes, used: Floats) -> Floats:
     with np.errstate(over="ignore"):
-        return nodes.cache_price * np.where(nodes.cache_price > 0, np.maximum(used, 0), 0) ** nodes.cache_exponent
+        return (
+            nodes.cache_price
+            * np.where(nodes.cache_price > 0, np.maximum(used, 0), 0) ** nodes.cache_exponent
+        )
 
 
 def storage_slopes(nodes: Nodes, used: Floats) -> Floats:

@@ -99,7 +99,9 @@ def _pair(scenario: Scenario, item: Ints, node: Ints, index: int) -> str:
 
 def _stored(scenario: Scenario, placement: Placement, item: Ints, node: Ints) -> Floats:
     count = len(scenario.nodes)
-    return gather(placement.share, find(pair_key(placement.item, placement.node, count), pair_key(item, node, count)))
+    return gather(
+        placement.share, find(pair_key(placement.item, placement.node, count), pair_key(item, node, count))
+    )
 
 
 def _placement_faults(scenario: Scenario, plan: Plan) -> Iterator[str]:
@@ -120,10 +122,14 @@ def _placement_faults(scenario: Scenario, plan: Plan) -> Iterator[str]:
         yield from faults_where(outside, lambda i: f"{copy(i)} starts outside the item")
     held = _stored(scenario, placement, pins.item, pins.node)
     broken = np.where(pins.must, held < 1 - TOLERANCE, held > TOLERANCE)
-    yield from faults_where(broken, lambda i: f"the pin on {_pair(scenario, pins.item, pins.node, i)} is broken")
+    yield from faults_where(
+        broken, lambda i: f"the pin on {_pair(scenario, pins.item, pins.node, i)} is broken"
+    )
 
 
-def _route_faults(scenario: Scenario, plan: Plan, source: Ints, cached: Flags, no_link: Flags) -> Iterator[str]:
+def _route_faults(
+    scenario: Scenario, plan: Plan, source: Ints, cached: Flags, no_link: Flags
+) -> Iterator[str]:
     demand, routes, paths, count = scenario.demand, plan.routes, plan.paths, len(scenario.nodes)
 
     def request(index: int) -> str:
@@ -144,7 +150,9 @@ def _route_faults(scenario: Scenario, plan: Plan, source: Ints, cached: Flags, n
     stored = _stored(scenario, plan.placement, demand.item[asker], holder)
     yield from faults_where(
         sum_by(draw, routes.share[cached], len(draws)) > stored + TOLERANCE,
-        lambda i: f"{request(asker[i])} draws more from {scenario.nodes.name[int(holder[i])]!r} than it stores",
+        lambda i: (
+            f"{request(asker[i])} draws more from {scenario.nodes.name[int(holder[i])]!r} than it stores"
+        ),
     )
 
 
@@ -152,11 +160,15 @@ def _limit_faults(scenario: Scenario, flow: Floats, used: Floats) -> Iterator[st
     links, nodes = scenario.links, scenario.nodes
     yield from faults_where(
         overloaded(scenario, flow),
-        lambda i: f"link {link_label(scenario, i)} carries {flow[i]:.7g}, and its capacity is {links.capacity[i]:.7g}",
+        lambda i: (
+            f"link {link_label(scenario, i)} carries {flow[i]:.7g}, and its capacity is {links.capacity[i]:.7g}"
+        ),
     )
     yield from faults_where(
         used > nodes.cache_capacity * (1 + TOLERANCE),
-        lambda i: f"cache {nodes.name[i]!r} stores {used[i]:.7g}, and its capacity is {nodes.cache_capacity[i]:.7g}",
+        lambda i: (
+            f"cache {nodes.name[i]!r} stores {used[i]:.7g}, and its capacity is {nodes.cache_capacity[i]:.7g}"
+        ),
     )
     if used.sum() > scenario.budget * (1 + TOLERANCE):
         yield f"the caches store {used.sum():.7g}, and the budget is {scenario.budget:.7g}"

@@ -134,7 +134,9 @@ class Table:
         ):
             if fault.any():
                 bad = fault.fill_null(False).to_numpy()
-                self.refuse(bad, f"{column.name} is {numbers[int(bad.argmax())]:g}".replace("is nan", "is NaN"), fix)
+                self.refuse(
+                    bad, f"{column.name} is {numbers[int(bad.argmax())]:g}".replace("is nan", "is NaN"), fix
+                )
         return numbers
 
 

@@ -11,7 +11,17 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cachenet._model.arrays import Flags, Floats, Ints, find, group_starts, owners, pair_key, sum_by, take_runs
+from cachenet._model.arrays import (
+    Flags,
+    Floats,
+    Ints,
+    find,
+    group_starts,
+    owners,
+    pair_key,
+    sum_by,
+    take_runs,
+)
 from cachenet._model.costs import CUBIC, LINEAR, MM1, link_costs, link_slopes, storage_costs, storage_slopes
 from cachenet._model.graph import distances_to
 from cachenet._model.plan import Placement, Plan, fractions_of
@@ -27,7 +37,9 @@ _OBJECTIVE = 1e4  # what the reference cost becomes, so that the solver's absolu
 def flow_variables(scenario: Scenario) -> int:
     """About how many variables the program has."""
     reaches = _reaches(scenario)
-    usable = reaches[:, scenario.links.target].sum(axis=1) + reaches[:, scenario.nodes.cache_capacity > 0].sum(axis=1)
+    usable = reaches[:, scenario.links.target].sum(axis=1) + reaches[
+        :, scenario.nodes.cache_capacity > 0
+    ].sum(axis=1)
     return int(usable[scenario.demand.node].sum())
 
 
@@ -65,7 +77,9 @@ class ArcFlow:
         self._add_variables()
         self._add_conservation()
         self._curves = (self._add_link_loads(), self._add_cache_loads())
-        self.integers = np.concatenate([self._copy[: len(self._copy) * self._whole], self._flow[: len(self._flow) * single_path]])
+        self.integers = np.concatenate(
+            [self._copy[: len(self._copy) * self._whole], self._flow[: len(self._flow) * single_path]]
+        )
         for curves in self._curves:
             for step in (0.0, *np.geomspace(1 / 256, 1, 9)):
                 self._add_tangents(curves, step * curves.unit, curves.curved | (step == 0))
@@ -96,7 +110,9 @@ class ArcFlow:
         drawn = np.minimum(values[self._draw], share[self._draw_copy])
         # A copy that nothing draws on costs nothing in a free cache, so the solver may leave it in.
         kept = (share > 1e-9) & (sum_by(self._draw_copy, drawn, len(share)) > 1e-9)
-        item, node = (part.astype(np.int32) for part in np.divmod(self._copy_key[kept], len(self.scenario.nodes)))
+        item, node = (
+            part.astype(np.int32) for part in np.divmod(self._copy_key[kept], len(self.scenario.nodes))
+        )
         chosen = Placement(item, node, share[kept])
         paths, routes = collect_routes(self._routes(values[self._flow], drawn))
         return Plan(with_pins(self.scenario, chosen), paths, routes, fractions_of(chosen))
@@ -123,10 +139,13 @@ class ArcFlow:
         if self._whole:
             keep &= catalog.size[item] <= capacity[node] * FIT
         self._draw_request, self._draw_node = request[keep], node[keep]
-        self._copy_key, self._draw_copy = np.unique(pair_key(item, node, len(capacity))[keep], return_inverse=True)
+        self._copy_key, self._draw_copy = np.unique(
+            pair_key(item, node, len(capacity))[keep], return_inverse=True
+        )
         self._remote = np.flatnonzero(remote)
         self._copy, self._draw, self._flow = (
-            self.program.add_variables(len(each), upper=1.0) for each in (self._copy_key, self._draw_node, self._flow_link)
+            self.program.add_variables(len(each), upper=1.0)
+            for each in (self._copy_key, self._draw_node, self._flow_link)
         )
 
     def _add_conservation(self) -> None:
@@ -146,13 +165,19 @@ class ArcFlow:
         terms = (arriving, self._flow, 1.0), (leaving, self._flow[relayed], -1.0), (drawing, self._draw, 1.0)
         self.program.add_rows(len(rows), need, need, *terms)
         each = np.arange(len(self._draw))
-        self.program.add_rows(len(each), -np.inf, 0.0, (each, self._draw, 1.0), (each, self._copy[self._draw_copy], -1.0))
+        self.program.add_rows(
+            len(each), -np.inf, 0.0, (each, self._draw, 1.0), (each, self._copy[self._draw_copy], -1.0)
+        )
 
-    def _add_loads(self, top: Floats, base: Floats, owner: Ints, variable: Ints, amount: Floats) -> tuple[Ints, Ints, Floats]:
+    def _add_loads(
+        self, top: Floats, base: Floats, owner: Ints, variable: Ints, amount: Floats
+    ) -> tuple[Ints, Ints, Floats]:
         """Variables for loads up to `top`, in units of it, and for their costs."""
         unit, each = np.where(top > 0, top, amount.min(initial=1.0)), np.arange(len(top))
         load = self.program.add_variables(len(top), upper=top / unit)
-        self.program.add_rows(len(top), base / unit, base / unit, (each, load, 1.0), (owner, variable, -amount / unit[owner]))
+        self.program.add_rows(
+            len(top), base / unit, base / unit, (each, load, 1.0), (owner, variable, -amount / unit[owner])
+        )
         return load, self.program.add_variables(len(top), cost=1.0), unit
 
     def _add_link_loads(self) -> _Curves:
@@ -202,7 +227,10 @@ class ArcFlow:
         curves.furthest = np.where(where, np.maximum(at, curves.furthest), curves.furthest)
         slope, each = curves.slope(at)[where], np.arange(int(where.sum()))
         intercept = (curves.value(at)[where] - slope * at[where]) / self._scale
-        terms = (each, curves.cost[where], 1.0), (each, curves.load[where], -slope * curves.unit[where] / self._scale)
+        terms = (
+            (each, curves.cost[where], 1.0),
+            (each, curves.load[where], -slope * curves.unit[where] / self._scale),
+        )
         self.program.add_rows(len(each), intercept, np.inf, *terms)
         return len(each) > 0
 
@@ -217,5 +245,7 @@ class ArcFlow:
             supply[self._draw_request[entry]][int(self._draw_node[entry])] = drawn[entry]
         for request, (item, asker) in enumerate(zip(demand.item.tolist(), demand.node.tolist(), strict=True)):
             sources = catalog.source_node[catalog.source_start[item] : catalog.source_start[item + 1]]
-            for path, share in decompose(asker, inflow[request], supply[request] | dict.fromkeys(sources.tolist(), 1.0)):
+            for path, share in decompose(
+                asker, inflow[request], supply[request] | dict.fromkeys(sources.tolist(), 1.0)
+            ):
                 yield request, path, share

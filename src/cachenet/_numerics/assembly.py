@@ -12,7 +12,10 @@ def plan_of(scenario: Scenario, chosen: Placement, parts: list[tuple[Paths, Rout
     """The routes, with the pinned copies and those of the chosen ones that any route draws on."""
     paths, routes = _combine(parts, len(scenario.demand))
     count, source = len(scenario.nodes), paths.node[paths.start[:-1]][routes.path]
-    copy = find(pair_key(chosen.item, chosen.node, count), pair_key(scenario.demand.item[routes.request], source, count))
+    copy = find(
+        pair_key(chosen.item, chosen.node, count),
+        pair_key(scenario.demand.item[routes.request], source, count),
+    )
     used = select(chosen, np.flatnonzero(np.bincount(copy[copy >= 0])))
     return Plan(with_pins(scenario, used), paths, routes, fractions_of(used))
 
@@ -27,11 +30,18 @@ def _combine(parts: list[tuple[Paths, Routes]], requests: int) -> tuple[Paths, R
     fingerprint = np.add.reduceat(noise[0, node] * (noise[1, hop] | np.uint64(1)), start[:-1])
     _, first, distinct = np.unique(fingerprint, return_index=True, return_inverse=True)
     shifts = offsets(np.array([len(paths) for paths, _ in parts]))
-    path = np.concatenate([distinct[routes.path + shift] for (_, routes), shift in zip(parts, shifts, strict=False)])
-    key, route = np.unique(pair_key(np.concatenate([routes.request for _, routes in parts]), path, len(first)), return_inverse=True)
+    path = np.concatenate(
+        [distinct[routes.path + shift] for (_, routes), shift in zip(parts, shifts, strict=False)]
+    )
+    key, route = np.unique(
+        pair_key(np.concatenate([routes.request for _, routes in parts]), path, len(first)),
+        return_inverse=True,
+    )
     request, path = np.divmod(key, len(first))
     share = sum_by(route, np.concatenate([routes.share for _, routes in parts]), len(key))
     share /= sum_by(request, share, requests)[request]
     used = np.flatnonzero(np.bincount(path))
     kept, hops = take_runs(start, first[used])
-    return Paths(kept, node[hops]), Routes(request.astype(np.int32), np.searchsorted(used, path).astype(np.int32), share)
+    return Paths(kept, node[hops]), Routes(
+        request.astype(np.int32), np.searchsorted(used, path).astype(np.int32), share
+    )

@@ -27,7 +27,13 @@ _PROVING = {
 
 
 def solve_exactly(
-    scenario: Scenario, best: Incumbent, whole: bool, single_path: bool, gap: float, watch: Watch, node_limit: int | None = None
+    scenario: Scenario,
+    best: Incumbent,
+    whole: bool,
+    single_path: bool,
+    gap: float,
+    watch: Watch,
+    node_limit: int | None = None,
 ) -> bool:
     """Improve the plan and bound in `best`. Returns True if it proved that there is no feasible plan.
 

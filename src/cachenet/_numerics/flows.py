@@ -10,7 +10,9 @@ from cachenet._model.plan import Paths, Routes
 _DUST = 1e-9
 
 
-def decompose(asker: int, inflow: dict[int, dict[int, float]], supply: dict[int, float]) -> list[tuple[tuple[int, ...], float]]:
+def decompose(
+    asker: int, inflow: dict[int, dict[int, float]], supply: dict[int, float]
+) -> list[tuple[tuple[int, ...], float]]:
     """Paths and their shares for a unit flow into `asker`. Cycles are left out.
 
     `inflow[v][u]` is the flow from u to v, and `supply[v]` the most that v provides. Both are used up.

@@ -28,7 +28,9 @@ class _Search(NamedTuple):
     new_node: Ints
 
 
-def fill(catalog: Catalog, trees: Trees, storage: Storage, start: Placement, per_size: bool = True) -> Placement:
+def fill(
+    catalog: Catalog, trees: Trees, storage: Storage, start: Placement, per_size: bool = True
+) -> Placement:
     """Add whole copies to `start`, best first, while any saves more than it costs and fits.
 
     Copies are ranked by net saving per unit of size, or by net saving. `storage` is updated.
@@ -47,7 +49,9 @@ def fill(catalog: Catalog, trees: Trees, storage: Storage, start: Placement, per
 
 
 @kernel
-def _place(catalog: Catalog, trees: Trees, storage: Storage, per_size: bool, search: _Search, waiting: int) -> tuple[int, int]:
+def _place(
+    catalog: Catalog, trees: Trees, storage: Storage, per_size: bool, search: _Search, waiting: int
+) -> tuple[int, int]:
     heap, added = search.heap, 0
     while waiting and added < len(search.new_item):
         item = heap.value[0]
@@ -61,18 +65,24 @@ def _place(catalog: Catalog, trees: Trees, storage: Storage, per_size: bool, sea
             search.new_item[added], search.new_node[added] = item, node
             added += 1
             for request in range(catalog.request_start[item], catalog.request_start[item + 1]):
-                search.reach[request] = min(search.reach[request], trees.distance[catalog.request_node[request], node])
+                search.reach[request] = min(
+                    search.reach[request], trees.distance[catalog.request_node[request], node]
+                )
         waiting = push(heap, waiting, key, item)
     return waiting, added
 
 
 @helper
-def _best_copy(catalog: Catalog, trees: Trees, storage: Storage, search: _Search, item: int) -> tuple[int, float]:
+def _best_copy(
+    catalog: Catalog, trees: Trees, storage: Storage, search: _Search, item: int
+) -> tuple[int, float]:
     saving, size = search.saving, catalog.size[item]
     for request in range(catalog.request_start[item], catalog.request_start[item + 1]):
         asker, reach, rank = catalog.request_node[request], search.reach[request], 0
         while trees.cache_distance[asker, rank] < reach:
-            saving[trees.cache[asker, rank]] += catalog.request_rate[request] * (reach - trees.cache_distance[asker, rank])
+            saving[trees.cache[asker, rank]] += catalog.request_rate[request] * (
+                reach - trees.cache_distance[asker, rank]
+            )
             rank += 1
     for ban in range(catalog.ban_start[item], catalog.ban_start[item + 1]):
         saving[catalog.ban_node[ban]] = 0.0

@@ -39,7 +39,9 @@ def nearest_draws(catalog: Catalog, holdings: Holdings, trees: Trees) -> Draws:
 
     def run(start: Ints, counting: bool) -> Draws:
         draws = Draws(start, np.empty(start[-1], np.int32), np.empty(start[-1]))
-        in_parallel(lambda span: _draw(catalog, holdings, trees, *span, np.zeros(nodes), counting, draws), parts)
+        in_parallel(
+            lambda span: _draw(catalog, holdings, trees, *span, np.zeros(nodes), counting, draws), parts
+        )
         return draws
 
     if (holdings.share >= 1).all():
@@ -59,7 +61,14 @@ def nearest_plan(scenario: Scenario, chosen: Placement, pinned: bool = True) -> 
 
 @kernel
 def _draw(
-    catalog: Catalog, holdings: Holdings, trees: Trees, first: int, last: int, held: Floats, counting: bool, draws: Draws
+    catalog: Catalog,
+    holdings: Holdings,
+    trees: Trees,
+    first: int,
+    last: int,
+    held: Floats,
+    counting: bool,
+    draws: Draws,
 ) -> None:
     """Fill in the draws, or with `counting` only write how many each request has into `draws.start`."""
     for item in range(first, last):

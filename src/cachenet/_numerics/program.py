@@ -42,19 +42,27 @@ class Program:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
-    def add_variables(self, count: int, cost: ArrayLike = 0.0, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> Ints:
+    def add_variables(
+        self, count: int, cost: ArrayLike = 0.0, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf
+    ) -> Ints:
         first, none = self._highs.getNumCol(), np.zeros(0, np.int32)
-        self._highs.addCols(count, *(_full(count, x) for x in (cost, lower, upper)), 0, none, none, np.zeros(0))
+        self._highs.addCols(
+            count, *(_full(count, x) for x in (cost, lower, upper)), 0, none, none, np.zeros(0)
+        )
         return np.arange(first, first + count, dtype=np.int32)
 
-    def add_rows(self, count: int, lower: ArrayLike, upper: ArrayLike, *terms: tuple[Ints, Ints, ArrayLike]) -> Ints:
+    def add_rows(
+        self, count: int, lower: ArrayLike, upper: ArrayLike, *terms: tuple[Ints, Ints, ArrayLike]
+    ) -> Ints:
         """Each term is (row among the new ones, variable, coefficient)."""
         first = self._highs.getNumRow()
         row, variable = (np.concatenate([term[part] for term in terms]) for part in (0, 1))
         coefficient = np.concatenate([_full(len(term[0]), term[2]) for term in terms])
         matrix = csr_array((coefficient, (row, variable)), (count, self._highs.getNumCol()))
         start, index = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
-        status = self._highs.addRows(count, _full(count, lower), _full(count, upper), matrix.nnz, start, index, matrix.data)
+        status = self._highs.addRows(
+            count, _full(count, lower), _full(count, upper), matrix.nnz, start, index, matrix.data
+        )
         if status == highspy.HighsStatus.kError:
             raise OverflowError("the coefficients span more than HiGHS can take")
         return np.arange(first, first + count)
@@ -65,7 +73,9 @@ class Program:
 
     def set_integer(self, variables: Ints, integer: bool) -> None:
         self._integers = integer and len(variables) > 0
-        self._highs.changeColsIntegrality(len(variables), variables, np.full(len(variables), integer, np.uint8))
+        self._highs.changeColsIntegrality(
+            len(variables), variables, np.full(len(variables), integer, np.uint8)
+        )
 
     def suggest(self, variables: Ints, values: Floats) -> None:
         """A partial solution for the next solve to complete and start from."""
@@ -85,10 +95,16 @@ class Program:
         status, info, found = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
         finished = status in (statuses.kOptimal, statuses.kModelEmpty)
         infeasible = status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible)
-        has_point = finished or (self._integers and info.primal_solution_status == highspy.kSolutionStatusFeasible)
-        bound = info.mip_dual_bound if self._integers else info.objective_function_value if finished else -np.inf
+        has_point = finished or (
+            self._integers and info.primal_solution_status == highspy.kSolutionStatusFeasible
+        )
+        bound = (
+            info.mip_dual_bound if self._integers else info.objective_function_value if finished else -np.inf
+        )
         values = np.array(found.col_value) if has_point else None
-        return Solution(values, np.array(found.row_dual), bound if np.isfinite(bound) else -np.inf, finished, infeasible)
+        return Solution(
+            values, np.array(found.row_dual), bound if np.isfinite(bound) else -np.inf, finished, infeasible
+        )
 
 
 def _full(count: int, value: ArrayLike) -> Floats:

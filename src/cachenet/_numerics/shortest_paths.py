@@ -55,7 +55,9 @@ def shortest_trees(network: Network, length: Floats, threaded: bool = True) -> T
     )
     length = np.ascontiguousarray(length)
     in_parallel(
-        lambda span: _grow(network, length, network.askers[span[0] : span[1]], new_heap(len(length) + 1), trees),
+        lambda span: _grow(
+            network, length, network.askers[span[0] : span[1]], new_heap(len(length) + 1), trees
+        ),
         spans(len(network.askers), 10 * len(network.askers) * len(length) * threaded),
     )
     return trees

@@ -24,7 +24,9 @@ class Progress:
 
 
 class Watch:
-    def __init__(self, time_limit: float | None = None, listener: Callable[[Progress], None] | None = None) -> None:
+    def __init__(
+        self, time_limit: float | None = None, listener: Callable[[Progress], None] | None = None
+    ) -> None:
         self._started = time.monotonic()
         self._limit = math.inf if time_limit is None else time_limit
         self._listener = listener
@@ -42,7 +44,13 @@ class Watch:
         """Whether the user has interrupted, or this share of the time limit has passed."""
         return self.interrupted or self.seconds >= share * self._limit
 
-    def report(self, stage: str, cost: float | None = None, bound: float | None = None, estimated_gap: float | None = None) -> None:
+    def report(
+        self,
+        stage: str,
+        cost: float | None = None,
+        bound: float | None = None,
+        estimated_gap: float | None = None,
+    ) -> None:
         if self._listener:
             known = (x if x is not None and math.isfinite(x) else None for x in (cost, bound, estimated_gap))
             self._listener(Progress(stage, self.seconds, *known))

@@ -16,9 +16,15 @@ class Options(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    caching: Literal["whole", "fractional"] = Field(default="whole", description="Whether part of an item may be stored")
-    routing: Literal["split", "single-path"] = Field(default="split", description="Whether a request may use several paths")
-    gap: float = Field(default=0.005, ge=0, lt=1, description="Stop once proved this close to the best possible")
+    caching: Literal["whole", "fractional"] = Field(
+        default="whole", description="Whether part of an item may be stored"
+    )
+    routing: Literal["split", "single-path"] = Field(
+        default="split", description="Whether a request may use several paths"
+    )
+    gap: float = Field(
+        default=0.005, ge=0, lt=1, description="Stop once proved this close to the best possible"
+    )
     time_limit: float | None = Field(default=None, gt=0, description="Seconds")
     seed: int = Field(default=0, ge=0, description="The seed of every random choice")
 

@@ -47,7 +47,9 @@ def plan_popular(scenario: Scenario, *_: object) -> Plan:
 def _admit(storage: Storage, node: Ints, size: Floats, saving: Floats, taken: Flags) -> None:
     for copy in range(len(node)):
         cache = node[copy]
-        if size[copy] <= room(storage, cache) and saving[copy] * size[copy] > extra_cost(storage, cache, size[copy]):
+        if size[copy] <= room(storage, cache) and saving[copy] * size[copy] > extra_cost(
+            storage, cache, size[copy]
+        ):
             store(storage, cache, size[copy])
             taken[copy] = True
 
@@ -61,7 +63,9 @@ def plan_greedy(scenario: Scenario, *_: object) -> Plan:
     catalog, trees = catalog_of(scenario), shortest_trees(network_of(scenario), scenario.links.cost)
 
     def run(per_size: bool) -> Plan:
-        return nearest_plan(scenario, fill(catalog, trees, storage_of(scenario, no_copies()), no_copies(), per_size))
+        return nearest_plan(
+            scenario, fill(catalog, trees, storage_of(scenario, no_copies()), no_copies(), per_size)
+        )
 
     best = Incumbent(scenario, run(per_size=True))
     if len(np.unique(catalog.size)) > 1:

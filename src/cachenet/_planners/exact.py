@@ -29,7 +29,9 @@ def plan_exact(scenario: Scenario, options: ExactOptions, watch: Watch) -> Plan:
     trees = shortest_trees(network_of(scenario), scenario.links.cost)
     start = fill(catalog_of(scenario), trees, storage_of(scenario, no_copies()), no_copies())
     best = Incumbent(scenario, nearest_plan(scenario, start))
-    if solve_exactly(scenario, best, options.caching == "whole", options.routing == "single-path", options.gap, watch):
+    if solve_exactly(
+        scenario, best, options.caching == "whole", options.routing == "single-path", options.gap, watch
+    ):
         return dataclasses.replace(best.plan, impossibility=Impossibility())
     return best.answer()
 

@@ -39,7 +39,9 @@ def _installed() -> dict[str, Planner]:
 def find_planner(name: str) -> Planner:
     known = _installed()
     if name not in known:
-        raise InputError(f"there is no planner {name!r}", f"{did_you_mean(name, known)}Choose from {', '.join(known)}.")
+        raise InputError(
+            f"there is no planner {name!r}", f"{did_you_mean(name, known)}Choose from {', '.join(known)}."
+        )
     return known[name]
 
 
@@ -67,4 +69,6 @@ def require_fit(planner: Planner, scenario: Scenario, options: Options) -> None:
                 fitting.append(other.name)
         except InputError:  # it needs other options, so it is no drop-in alternative
             continue
-    raise InputError(f"the planner {planner.name} does not fit this scenario: {reason}", f"These do: {', '.join(fitting)}.")
+    raise InputError(
+        f"the planner {planner.name} does not fit this scenario: {reason}", f"These do: {', '.join(fitting)}."
+    )

@@ -25,7 +25,9 @@ from cachenet._studies.planning import ScenarioSource, open_scenario
 _AGREEMENT = 1e-5
 
 
-def check(scenario: ScenarioSource, folder: str | os.PathLike[str], *, budget: float | str | None = None) -> dict[str, Any]:
+def check(
+    scenario: ScenarioSource, folder: str | os.PathLike[str], *, budget: float | str | None = None
+) -> dict[str, Any]:
     """Recompute a plan folder's cost and bound. The result's `faults` is empty if all is in order.
 
     The storage budget is `budget`, else the one that the plan was made for, else the scenario's.
@@ -82,7 +84,9 @@ def _false_bounds(summary: dict[str, Any], bound: float | None, cost: float | No
     if not all(value is None or _is_number(value) for value in (certified, lower, gap)):
         yield "the summary's bounds and gap are not all numbers"
         return
-    if certified is not None and (bound is None or certified > bound + _AGREEMENT * abs(bound) + 1e-9 * (cost or 0)):
+    if certified is not None and (
+        bound is None or certified > bound + _AGREEMENT * abs(bound) + 1e-9 * (cost or 0)
+    ):
         yield f"the summary says certified_bound is {certified}, and the certificate proves {bound or 'nothing'}"
     if cost is None:
         return
@@ -96,11 +100,17 @@ def _false_loads(folder: Path, scenario: Scenario, plan: Plan, evaluation: Evalu
     flow, used = evaluation.link_flow, evaluation.cache_used
     if find_table(folder, columns.LINK_LOADS.name):
         table = read_plan_table(folder, columns.LINK_LOADS)
-        actual = {"flow": flow, "utilisation": utilisation(scenario, flow), "cost": link_costs(scenario.links, flow)}
+        actual = {
+            "flow": flow,
+            "utilisation": utilisation(scenario, flow),
+            "cost": link_costs(scenario.links, flow),
+        }
         yield from _false_cells(table, link_rows(table, scenario), actual)
     if find_table(folder, columns.CACHE_LOADS.name):
         table = read_plan_table(folder, columns.CACHE_LOADS)
-        items = np.bincount(plan.placement.node[plan.placement.share > 0], minlength=len(used)).astype(np.float64)
+        items = np.bincount(plan.placement.node[plan.placement.share > 0], minlength=len(used)).astype(
+            np.float64
+        )
         actual = {"used": used, "items": items, "cost": storage_costs(scenario.nodes, used)}
         yield from _false_cells(table, table.indices("node", scenario.nodes.name, "nodes"), actual)
 
@@ -113,4 +123,7 @@ def _false_cells(table: Table, position: Ints, actual: dict[str, Floats]) -> Ite
         if wrong.any():
             break
     name = Path(table.source).name
-    yield from faults_where(wrong, lambda i: f"{name}, row {table.rows[i]} says {column} is {claimed[i]:.7g}, and it is {true[i]:.7g}")
+    yield from faults_where(
+        wrong,
+        lambda i: f"{name}, row {table.rows[i]} says {column} is {claimed[i]:.7g}, and it is {true[i]:.7g}",
+    )

@@ -25,11 +25,16 @@ class Example:
 def example(name: str) -> Scenario:
     """A bundled scenario; `cachenet example` lists them."""
     if name not in EXAMPLES:
-        raise InputError(f"there is no example {name!r}", f"{did_you_mean(name, EXAMPLES)}Choose from {', '.join(EXAMPLES)}.")
+        raise InputError(
+            f"there is no example {name!r}",
+            f"{did_you_mean(name, EXAMPLES)}Choose from {', '.join(EXAMPLES)}.",
+        )
     return EXAMPLES[name].build()
 
 
-def _scenario(name: str, graph: nx.Graph, origins: list[str], size: Floats, requests: int, cost_unit: str) -> Scenario:
+def _scenario(
+    name: str, graph: nx.Graph, origins: list[str], size: Floats, requests: int, cost_unit: str
+) -> Scenario:
     """Demand as an hour's log would give it: Zipf 0.8 over the items, and nodes of unequal size."""
     random, nodes = np.random.RandomState(0), np.array(list(graph))
     popularity = np.arange(1, len(size) + 1) ** -0.8
@@ -74,5 +79,7 @@ def _germany_elastic() -> Scenario:
 EXAMPLES = {
     "abilene": Example("11 US nodes, 500 items of one size, small caches, unlimited links.", _abilene),
     "geant": Example("22 European nodes, 5,000 videos, two origins, scarce disks and links.", _geant),
-    "germany-elastic": Example("17 German nodes, congested links, and rented caches that the plan sizes.", _germany_elastic),
+    "germany-elastic": Example(
+        "17 German nodes, congested links, and rented caches that the plan sizes.", _germany_elastic
+    ),
 }

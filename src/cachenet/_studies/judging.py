@@ -39,6 +39,9 @@ def option_faults(plan: Plan, options: dict[str, Any]) -> list[str]:
     faults = []
     if options.get("caching") == "whole" and plan.fractions is not None:
         faults.append("the plan stores fractions, and its options ask for whole copies")
-    if options.get("routing") == "single-path" and (np.bincount(plan.routes.request[plan.routes.share > 0]) > 1).any():
+    if (
+        options.get("routing") == "single-path"
+        and (np.bincount(plan.routes.request[plan.routes.share > 0]) > 1).any()
+    ):
         faults.append("the plan splits requests, and its options ask for single paths")
     return faults

@@ -99,10 +99,18 @@ class Result:
         return f"<Result{'' if self.feasible else ' INFEASIBLE'} by {self.summary['planner']}: cost {self.cost:.6g}{gap}>"
 
     def _infeasibility(self) -> dict[str, Any]:
-        flow, capacity, proof = self.evaluation.link_flow, self.scenario.links.capacity, self.plan.impossibility
+        flow, capacity, proof = (
+            self.evaluation.link_flow,
+            self.scenario.links.capacity,
+            self.plan.impossibility,
+        )
         links = named_links(self.scenario, capacity=capacity, needs=flow - capacity)
-        over = links.filter(overloaded(self.scenario, flow)).sort("needs", descending=True, maintain_order=True)
-        cut = links.filter(np.isin(np.arange(len(flow)), proof.links if proof else ())).select("source", "target")
+        over = links.filter(overloaded(self.scenario, flow)).sort(
+            "needs", descending=True, maintain_order=True
+        )
+        cut = links.filter(np.isin(np.arange(len(flow)), proof.links if proof else ())).select(
+            "source", "target"
+        )
         return {
             "proved": proof is not None,
             "links": over.to_dicts(),

@@ -14,7 +14,9 @@ from cachenet._model.evaluate import Evaluation
 from cachenet._model.plan import Certificate
 from cachenet._model.scenario import Scenario, named_links
 
-_COLUMNS = pl.Schema({"kind": pl.String, "node": pl.String, "source": pl.String, "target": pl.String, "saving": pl.Float64})
+_COLUMNS = pl.Schema(
+    {"kind": pl.String, "node": pl.String, "source": pl.String, "target": pl.String, "saving": pl.Float64}
+)
 
 
 def upgrades(scenario: Scenario, certificate: Certificate | None, evaluation: Evaluation) -> pl.DataFrame:
@@ -23,7 +25,9 @@ def upgrades(scenario: Scenario, certificate: Certificate | None, evaluation: Ev
         return empty
     links, nodes, flow = scenario.links, scenario.nodes, evaluation.link_flow
     limited = np.isfinite(links.capacity) & (links.capacity > 0)  # any high price suits a closed link
-    link = np.where(limited, certificate.link_price - link_slopes(links, np.where(limited, links.capacity, 0)), 0)
+    link = np.where(
+        limited, certificate.link_price - link_slopes(links, np.where(limited, links.capacity, 0)), 0
+    )
     queue = links.model == MM1
     link[queue] = flow[queue] / (links.capacity[queue] - flow[queue]) ** 2
     limited = np.isfinite(nodes.cache_capacity) & (nodes.cache_capacity > 0)
@@ -36,4 +40,6 @@ def upgrades(scenario: Scenario, certificate: Certificate | None, evaluation: Ev
     ]
     if math.isfinite(scenario.budget) and certificate.budget_price > 0:
         parts.append(pl.DataFrame({"kind": "budget", "saving": certificate.budget_price}))
-    return pl.concat(parts, how="diagonal").sort(["kind", "saving"], descending=[False, True], maintain_order=True)
+    return pl.concat(parts, how="diagonal").sort(
+        ["kind", "saving"], descending=[False, True], maintain_order=True
+    )

@@ -18,9 +18,13 @@ def recognises(line: str) -> bool:
 
 def parse(lines: pl.Series) -> pl.DataFrame:
     fields = lines.str.extract_groups(_LINE).struct.unnest()
-    return fields.with_columns(
-        time=parse_times(fields["time"]),
-        node=None,
-        status=pl.col("status").cast(pl.Int64, strict=False),
-        bytes=parse_bytes(pl.col("bytes")),
-    ).select(RECORD.names()).cast(RECORD)
+    return (
+        fields.with_columns(
+            time=parse_times(fields["time"]),
+            node=None,
+            status=pl.col("status").cast(pl.Int64, strict=False),
+            bytes=parse_bytes(pl.col("bytes")),
+        )
+        .select(RECORD.names())
+        .cast(RECORD)
+    )

@@ -38,7 +38,9 @@ class Layout:
 
         time = parse_times(field("time"))
         if self.date_position is not None:
-            time = time.fill_null(parse_times(cells.list.get(self.date_position, null_on_oob=True) + " " + field("time")))
+            time = time.fill_null(
+                parse_times(cells.list.get(self.date_position, null_on_oob=True) + " " + field("time"))
+            )
         columns = {
             "time": time,
             "client": field("client").str.strip_chars(),

@@ -37,16 +37,22 @@ def requests_of(log: Log, nodes: list[str], spread: bool) -> Requests:
         responses = kept
     if responses.is_empty():
         reasons = ", ".join(f"{reason} ({lines:,})" for reason, lines in skipped.most_common(5))
-        raise InputError(f"every line was skipped: {reasons}", "Give a log with GETs answered 200.", file=log.files[0])
+        raise InputError(
+            f"every line was skipped: {reasons}", "Give a log with GETs answered 200.", file=log.files[0]
+        )
     seconds = responses.select(pl.col("time").max() - pl.col("time").min()).item()
     if seconds <= 0:
-        raise InputError("all requests have the same time, so they give no rate", "Give a longer log.", file=log.files[0])
+        raise InputError(
+            "all requests have the same time, so they give no rate", "Give a longer log.", file=log.files[0]
+        )
     weight = pl.when(whole).then(1.0).otherwise((count / pl.col("size")).clip(upper_bound=1.0))
     responses = responses.sort("time", maintain_order=True).with_columns(weight=weight)
     # A file fetched in 500 ranges is one request, which the trace puts where its first range is.
     responses = responses.with_columns(so_far=pl.col("weight").cum_sum().over("node", "item"))
     begins = (pl.col("so_far") - 1e-9).ceil() > (pl.col("so_far") - pl.col("weight") - 1e-9).ceil()
-    demand = responses.group_by("node", "item", maintain_order=True).agg(rate=pl.col("so_far").last() / seconds)
+    demand = responses.group_by("node", "item", maintain_order=True).agg(
+        rate=pl.col("so_far").last() / seconds
+    )
     items = responses.select("item", "size").unique("item").sort("item")
     return Requests(items, demand, responses.filter(begins).select("time", "node", "item"), seconds, skipped)
 
@@ -57,15 +63,26 @@ def _place(log: Log, nodes: list[str], spread: bool) -> pl.DataFrame:
     for (file,), part in responses.group_by("file", maintain_order=True):
         table = Table(part, str(log.files[file]), part["row"].to_numpy())
         if part[column].is_null().all():
-            cause = "the log names no clients to spread" if spread else "the log does not say at which node each request arrived"
-            fix = "Add a column client." if spread else "Add a column node, or pass --spread to hash clients over the nodes."
+            cause = (
+                "the log names no clients to spread"
+                if spread
+                else "the log does not say at which node each request arrived"
+            )
+            fix = (
+                "Add a column client."
+                if spread
+                else "Add a column node, or pass --spread to hash clients over the nodes."
+            )
             raise InputError(cause, fix, file=table.source)
         table.forbid(part[column].is_null().to_numpy(), f"{column} is missing", "Fill it in.")
         if not spread:
             table.indices("node", pl.Series(nodes), "nodes")
     if not spread or responses.is_empty():
         return responses
-    home = {client: nodes[_stable_hash(_without_port(client)) % len(nodes)] for client in responses["client"].unique()}
+    home = {
+        client: nodes[_stable_hash(_without_port(client)) % len(nodes)]
+        for client in responses["client"].unique()
+    }
     return responses.with_columns(node=pl.col("client").replace_strict(home, return_dtype=pl.String))
 
 
@@ -87,4 +104,6 @@ def _hide_clients(responses: pl.DataFrame) -> pl.DataFrame:
         return responses.drop("client")
     # Longest first, so that 10.0.0.12 is not taken for 10.0.0.1.
     patterns = sorted(addresses, key=lambda address: (-len(address), address))
-    return responses.drop("client").with_columns(pl.col("item").str.replace_many(patterns, ["{client}"], leftmost=True))
+    return responses.drop("client").with_columns(
+        pl.col("item").str.replace_many(patterns, ["{client}"], leftmost=True)
+    )

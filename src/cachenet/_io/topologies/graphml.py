@@ -34,11 +34,18 @@ def read_graphml(path: Path) -> nx.MultiGraph:
     graph = type(listed)()
     for node, attributes in listed.nodes(data=True):
         given = _folded(listed.graph.get("node_default", {}) | attributes)
-        place = {name: _number(given, keys, "plain", f"node {node!r}", path) for name, keys in _NODE_KEYS.items()}
+        place = {
+            name: _number(given, keys, "plain", f"node {node!r}", path) for name, keys in _NODE_KEYS.items()
+        }
         graph.add_node(node, label=given.get("label", given.get("name")), **place)
     for source, target, attributes in listed.edges(data=True):
-        given, where = _folded(listed.graph.get("edge_default", {}) | attributes), f"edge {source!r}-{target!r}"
-        link = {name: _number(given, keys, quantity, where, path) for name, (keys, quantity) in _LINK_KEYS.items()}
+        given, where = (
+            _folded(listed.graph.get("edge_default", {}) | attributes),
+            f"edge {source!r}-{target!r}",
+        )
+        link = {
+            name: _number(given, keys, quantity, where, path) for name, (keys, quantity) in _LINK_KEYS.items()
+        }
         if link["capacity"] is None and (bits := _number(given, ("linkspeedraw",), "plain", where, path)):
             link["capacity"] = bits / 8
         graph.add_edge(source, target, **link)
@@ -47,7 +54,9 @@ def read_graphml(path: Path) -> nx.MultiGraph:
 
 def _require_plain_xml(data: bytes, path: Path) -> None:
     def refuse_entity(*_: object) -> None:
-        raise InputError("the file declares XML entities, which are never expanded", "Remove them.", file=path)
+        raise InputError(
+            "the file declares XML entities, which are never expanded", "Remove them.", file=path
+        )
 
     parser = expat.ParserCreate()
     parser.EntityDeclHandler = refuse_entity
@@ -65,12 +74,16 @@ def _folded(attributes: dict[str, Any]) -> dict[str, Any]:
     return {str(key).lower(): value for key, value in attributes.items() if value != ""}
 
 
-def _number(given: dict[str, Any], keys: tuple[str, ...], quantity: Quantity, where: str, path: Path) -> float | None:
+def _number(
+    given: dict[str, Any], keys: tuple[str, ...], quantity: Quantity, where: str, path: Path
+) -> float | None:
     for key in keys:
         if key in given:
             try:
                 value = Units().parse(str(given[key]), quantity)
             except ValueError as error:
-                raise InputError(f"the {key} {given[key]!r} of {where} {error}", "Correct it.", file=path) from None
+                raise InputError(
+                    f"the {key} {given[key]!r} of {where} {error}", "Correct it.", file=path
+                ) from None
             return value if math.isfinite(value) else None
     return None

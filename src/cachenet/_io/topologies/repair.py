@@ -40,7 +40,9 @@ def repair(listed: nx.MultiGraph, source: str) -> Topology:
         elif graph.has_edge(name[u], name[v]):
             _merge(graph.edges[name[u], name[v]], data)
         else:
-            graph.add_edge(name[u], name[v], **{key: value for key, value in data.items() if value is not None})
+            graph.add_edge(
+                name[u], name[v], **{key: value for key, value in data.items() if value is not None}
+            )
     if loops:
         notes.append(f"Dropped {loops} self-loop(s).")
     if parallel := listed.number_of_edges() - loops - graph.number_of_edges():
@@ -76,7 +78,9 @@ def _unique_names(listed: nx.MultiGraph, notes: list[str]) -> dict[Any, str]:
 def _merge(link: dict[str, Any], other: dict[str, Any]) -> None:
     """Capacities add, and one that is unknown leaves the sum unknown. Of the rest, the least is kept."""
     capacities = link.get("capacity"), other.get("capacity")
-    link.update({key: min(value, link.get(key) or value) for key, value in other.items() if value is not None})
+    link.update(
+        {key: min(value, link.get(key) or value) for key, value in other.items() if value is not None}
+    )
     link["capacity"] = None if None in capacities else sum(capacities)  # type: ignore[arg-type]
 
 
@@ -98,7 +102,9 @@ def _assign_costs(graph: nx.Graph, notes: list[str]) -> str:
     for link in links:
         link["cost"] = link.get(basis, typical)
     if len(known) < len(links):
-        notes.append(f"{len(links) - len(known)} link(s) have no known {basis}; each costs the median, {typical:.4g}.")
+        notes.append(
+            f"{len(links) - len(known)} link(s) have no known {basis}; each costs the median, {typical:.4g}."
+        )
     return "ms" if basis == "latency" else ""
 
 
@@ -107,5 +113,8 @@ def _great_circle(a: dict[str, Any], b: dict[str, Any]) -> float | None:
     if None in degrees:
         return None
     lat_a, lon_a, lat_b, lon_b = map(math.radians, degrees)
-    half = math.sin((lat_a - lat_b) / 2) ** 2 + math.cos(lat_a) * math.cos(lat_b) * math.sin((lon_a - lon_b) / 2) ** 2
+    half = (
+        math.sin((lat_a - lat_b) / 2) ** 2
+        + math.cos(lat_a) * math.cos(lat_b) * math.sin((lon_a - lon_b) / 2) ** 2
+    )
     return 2 * _EARTH_RADIUS_KM * math.asin(math.sqrt(min(1.0, max(0.0, half))))

@@ -18,9 +18,13 @@ def read_topohub(key: str) -> nx.MultiGraph:
     data, graph = topohub.get(key), nx.MultiGraph()
     positions = [node.get("pos") or (None, None) for node in data["nodes"]]
     # Synthetic networks, and some of SNDlib's, are drawn on a plane rather than the globe.
-    on_globe = not key.startswith("gabriel/") and all(x is None or (abs(x) <= 180 and abs(y) <= 90) for x, y in positions)
+    on_globe = not key.startswith("gabriel/") and all(
+        x is None or (abs(x) <= 180 and abs(y) <= 90) for x, y in positions
+    )
     for node, (x, y) in zip(data["nodes"], positions, strict=True):
-        graph.add_node(node["id"], label=node.get("name"), **({"longitude": x, "latitude": y} if on_globe else {}))
+        graph.add_node(
+            node["id"], label=node.get("name"), **({"longitude": x, "latitude": y} if on_globe else {})
+        )
     for edge in data["edges"]:
         graph.add_edge(edge["source"], edge["target"], distance=edge.get("dist"))
     return graph

@@ -14,7 +14,9 @@ from cachenet._planners.certified.search import search
 
 
 class CertifiedOptions(Options):
-    cluster: str | None = Field(default=None, description="The address of a Dask scheduler to share the work with")
+    cluster: str | None = Field(
+        default=None, description="The address of a Dask scheduler to share the work with"
+    )
 
 
 def plan_certified(scenario: Scenario, options: CertifiedOptions, watch: Watch) -> Plan:

@@ -24,7 +24,11 @@ class Response(NamedTuple):
 
 
 def joined_responses(parts: list[Response]) -> Response:
-    return Response(joined([p.columns for p in parts]), np.concatenate([p.cost for p in parts]), np.concatenate([p.bound for p in parts]))
+    return Response(
+        joined([p.columns for p in parts]),
+        np.concatenate([p.cost for p in parts]),
+        np.concatenate([p.bound for p in parts]),
+    )
 
 
 class Blocks:
@@ -52,7 +56,9 @@ class Blocks:
         block = owners(start)
         place = (np.arange(len(block)) - start[block] + 0.5) / np.diff(start)[block]
         catalog, _ = take(self.catalog, self.start[block] + (place * members[block]).astype(np.int64))
-        growth = np.add.reduceat(self.catalog.size, self.start[:-1]) / np.add.reduceat(catalog.size, start[:-1])
+        growth = np.add.reduceat(self.catalog.size, self.start[:-1]) / np.add.reduceat(
+            catalog.size, start[:-1]
+        )
         return Blocks(self.network, catalog._replace(size=catalog.size * growth[block]), start)
 
     def _respond(self, trees: Trees, offer: Offer, first: int, last: int) -> Response:
@@ -60,10 +66,14 @@ class Blocks:
         answer = locate(catalog, trees, offer, start[0], start[-1])
         edges = catalog.request_start[start[0] : start[-1] + 1]
         requests = slice(edges[0], edges[-1])
-        volume = catalog.request_rate[requests] * np.repeat(catalog.size[start[0] : start[-1]], np.diff(edges))
+        volume = catalog.request_rate[requests] * np.repeat(
+            catalog.size[start[0] : start[-1]], np.diff(edges)
+        )
         deliveries = Deliveries(catalog.request_node[requests], answer.source, volume, answer.stored)
         columns, block = columns_of(deliveries, catalog.request_start[start] - edges[0], trees), owners(start)
-        return Response(columns, sum_by(block, answer.cost, last - first), sum_by(block, answer.bound, last - first))
+        return Response(
+            columns, sum_by(block, answer.cost, last - first), sum_by(block, answer.bound, last - first)
+        )
 
 
 def into_blocks(network: Network, catalog: Catalog) -> tuple[Blocks, Ints, Ints]:
@@ -79,7 +89,9 @@ def into_blocks(network: Network, catalog: Catalog) -> tuple[Blocks, Ints, Ints]
     if len(items) > _BLOCKS:
         volume = rate[items] * size
         mass = np.minimum((volume / volume.sum() + size / size.sum()) * _BLOCKS / 2, 1.0)
-        start = np.append(np.unique(np.floor(np.cumsum(mass) - mass + 1e-6), return_index=True)[1], len(items))
+        start = np.append(
+            np.unique(np.floor(np.cumsum(mass) - mass + 1e-6), return_index=True)[1], len(items)
+        )
     ordered, requests = take(catalog, items)
     return Blocks(network, ordered, start), items, requests
 
@@ -93,5 +105,7 @@ def balanced(request_start: Ints, most_parts: int = 64, least_requests: int = 40
 
 
 def locate_all(catalog: Catalog, trees: Trees, offer: Offer, polish: int = 0) -> Answer:
-    parts = in_parallel(lambda span: locate(catalog, trees, offer, *span, polish), balanced(catalog.request_start))
+    parts = in_parallel(
+        lambda span: locate(catalog, trees, offer, *span, polish), balanced(catalog.request_start)
+    )
     return Answer(*(np.concatenate(field) for field in zip(*parts, strict=True)))

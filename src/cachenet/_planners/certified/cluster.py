@@ -25,7 +25,9 @@ def sharing_work(relaxation: Relaxation, address: str, watch: Watch) -> Iterator
     try:
         import distributed
     except ImportError:
-        raise InputError("a cluster needs Dask, which is not installed", "Install cachenet with its extra `cluster`.") from None
+        raise InputError(
+            "a cluster needs Dask, which is not installed", "Install cachenet with its extra `cluster`."
+        ) from None
     try:
         client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -35,7 +37,9 @@ def sharing_work(relaxation: Relaxation, address: str, watch: Watch) -> Iterator
         try:
             client.wait_for_workers(1, timeout=_SECONDS_TO_CONNECT)
         except TimeoutError:
-            raise InputError(f"the cluster at {address} has no workers", "Start some with `dask worker`.") from None
+            raise InputError(
+                f"the cluster at {address} has no workers", "Start some with `dask worker`."
+            ) from None
         relaxation.respond = _Shares(client, relaxation.blocks, watch).respond
         yield
 
@@ -49,7 +53,10 @@ class _Shares:
         # As the result of a task, unlike scattered data, a share is made again if its worker dies.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._shares = [self._submit(seat, _keep, blocks.part(*span)) for seat, span in zip(seats, spans, strict=False)]
+            self._shares = [
+                self._submit(seat, _keep, blocks.part(*span))
+                for seat, span in zip(seats, spans, strict=False)
+            ]
 
     def respond(self, length: Floats, offer: Offer) -> Response:
         from distributed import KilledWorker
@@ -62,7 +69,9 @@ class _Shares:
             except (OSError, CancelledError, KilledWorker, RuntimeError, ImportError) as error:
                 self._in_use = False
                 if not self._watch.should_stop():
-                    logging.getLogger("cachenet").warning("The cluster failed (%s); going on without it.", error)
+                    logging.getLogger("cachenet").warning(
+                        "The cluster failed (%s); going on without it.", error
+                    )
         return self._blocks.respond(length, offer)
 
     def _submit(self, seat: str, function: Any, *arguments: Any) -> Any:
@@ -73,7 +82,11 @@ class _Shares:
             try:
                 return future.result(timeout=1)
             except TimeoutError:
-                if self._watch.should_stop() or self._client.status != "running" or not self._client.nthreads():
+                if (
+                    self._watch.should_stop()
+                    or self._client.status != "running"
+                    or not self._client.nthreads()
+                ):
                     raise RuntimeError("no worker is left") from None
 
 

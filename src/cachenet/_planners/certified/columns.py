@@ -45,7 +45,9 @@ def joined(parts: Sequence[Columns]) -> Columns:
 
 
 @kernel
-def _accumulate(deliveries: Deliveries, block_start: Ints, trees: Trees, load: Floats, columns: Columns) -> None:
+def _accumulate(
+    deliveries: Deliveries, block_start: Ints, trees: Trees, load: Floats, columns: Columns
+) -> None:
     links, end = len(trees.link_target), 0
     for block in range(len(block_start) - 1):
         for entry in range(block_start[block], block_start[block + 1]):

@@ -9,7 +9,9 @@ from cachenet._numerics.program import Program
 from cachenet._planners.certified.master import Master
 from cachenet._planners.certified.resources import true_costs, true_slopes
 
-_STEPS = np.geomspace(1 / 1024, 1, 6)  # the ends of a convex cost's segments, on each side of the present load
+_STEPS = np.geomspace(
+    1 / 1024, 1, 6
+)  # the ends of a convex cost's segments, on each side of the present load
 
 
 def mix_exactly(master: Master, penalty: float) -> Floats | None:
@@ -18,7 +20,10 @@ def mix_exactly(master: Master, penalty: float) -> Floats | None:
     Returns the resources' dual prices, or None if the solver fails, which leaves the mix as it was.
     """
     pool, resources, count = master.pool, master.resources, len(master.load)
-    columns = csr_array((master.columns.amount, master.columns.resource, master.columns.start), (len(master.columns.start) - 1, count))
+    columns = csr_array(
+        (master.columns.amount, master.columns.resource, master.columns.start),
+        (len(master.columns.start) - 1, count),
+    )
     # Each block's heaviest column takes what the others leave, so the program holds only differences.
     heaviest = pool.weight.argmax(axis=1)
     key = pool.column[np.arange(len(heaviest)), heaviest]
@@ -41,10 +46,22 @@ def mix_exactly(master: Master, penalty: float) -> Floats | None:
         wide = np.flatnonzero(curved & (high > low))
         slope = (true_costs(resources, high) - true_costs(resources, low))[wide] / (high - low)[wide]
         cost = np.minimum(slope, penalty / 2) * unit[wide] / scale
-        terms.append((wide, program.add_variables(len(wide), cost, upper=((high - low) / unit)[wide]), np.ones(len(wide))))
+        terms.append(
+            (
+                wide,
+                program.add_variables(len(wide), cost, upper=((high - low) / unit)[wide]),
+                np.ones(len(wide)),
+            )
+        )
     straight = np.flatnonzero(~curved)
     cost = (resources.weight * unit / scale)[straight]
-    terms.append((straight, program.add_variables(len(straight), cost, upper=(top / unit)[straight]), np.ones(len(straight))))
+    terms.append(
+        (
+            straight,
+            program.add_variables(len(straight), cost, upper=(top / unit)[straight]),
+            np.ones(len(straight)),
+        )
+    )
     overflow = program.add_variables(count, (np.where(curved, 0, resources.weight) + penalty) * unit / scale)
     try:
         rows = program.add_rows(count, base / unit, base / unit, *terms, (each, overflow, 1.0))
@@ -62,5 +79,8 @@ def mix_exactly(master: Master, penalty: float) -> Floats | None:
     pool.weight[np.arange(len(heaviest)), heaviest] = np.where(left > 1e-12, left, 0.0)
     master.load[:] = master.mixed_load()
     # A resource that no column fills has no say in the program, so its dual is arbitrary.
-    dual, own = solution.row_duals[rows] * scale / unit, true_slopes(resources, np.minimum(master.load, resources.limit))
+    dual, own = (
+        solution.row_duals[rows] * scale / unit,
+        true_slopes(resources, np.minimum(master.load, resources.limit)),
+    )
     return np.where(master.load >= resources.limit * (1 - 1e-9), np.maximum(dual, own), own)

@@ -79,7 +79,16 @@ def locate(catalog: Catalog, trees: Trees, offer: Offer, first: int, last: int, 
 
 
 @kernel
-def _locate(catalog: Catalog, trees: Trees, offer: Offer, first: int, last: int, polish: int, work: _Work, answer: Answer) -> None:
+def _locate(
+    catalog: Catalog,
+    trees: Trees,
+    offer: Offer,
+    first: int,
+    last: int,
+    polish: int,
+    work: _Work,
+    answer: Answer,
+) -> None:
     for item in range(first, last):
         start, size = catalog.request_start[item], catalog.size[item]
         count, at = catalog.request_start[item + 1] - start, start - catalog.request_start[first]
@@ -107,7 +116,9 @@ def _locate(catalog: Catalog, trees: Trees, offer: Offer, first: int, last: int,
 
 
 @helper
-def _list_options(catalog: Catalog, trees: Trees, offer: Offer, item: int, uncached: float, work: _Work) -> int:
+def _list_options(
+    catalog: Catalog, trees: Trees, offer: Offer, item: int, uncached: float, work: _Work
+) -> int:
     """List the caches that could pay for a copy, and each request's options; return how many caches.
 
     No request pays more than for a copy of its own, which keeps the lists of popular items short.
@@ -139,7 +150,10 @@ def _list_options(catalog: Catalog, trees: Trees, offer: Offer, item: int, uncac
     for r in range(count if sites else 0):
         asker, rate = catalog.request_node[start + r], catalog.request_rate[start + r]
         for rank in range(work.cursor[r]):
-            work.option_node[end], work.option_cost[end] = trees.cache[asker, rank], rate * trees.cache_distance[asker, rank]
+            work.option_node[end], work.option_cost[end] = (
+                trees.cache[asker, rank],
+                rate * trees.cache_distance[asker, rank],
+            )
             end += work.is_open[trees.cache[asker, rank]]
         work.option_start[r + 1] = end
     return sites if end else 0
@@ -163,9 +177,13 @@ def _ascend(work: _Work, count: int, sites: int) -> float:
             aim = min(work.most[r], work.option_cost[upto]) if upto < end else work.most[r]
             raised = aim
             for option in range(begin, upto):
-                raised = min(raised, max(value, work.option_cost[option]) + work.slack[work.option_node[option]])
+                raised = min(
+                    raised, max(value, work.option_cost[option]) + work.slack[work.option_node[option]]
+                )
             for option in range(begin, upto):
-                work.slack[work.option_node[option]] -= max(raised - max(value, work.option_cost[option]), 0.0)
+                work.slack[work.option_node[option]] -= max(
+                    raised - max(value, work.option_cost[option]), 0.0
+                )
             work.value[r], work.cursor[r] = raised, upto if raised == aim and upto < end else -1
             rising |= work.cursor[r] >= 0
     bound = 0.0
@@ -261,7 +279,9 @@ def _best_drop(work: _Work, node: int) -> tuple[float, int]:
 
 
 @helper
-def _polish(work: _Work, count: int, sites: int, cost: float, best: float, steps: int, size: float, kept: Floats) -> float:
+def _polish(
+    work: _Work, count: int, sites: int, cost: float, best: float, steps: int, size: float, kept: Floats
+) -> float:
     """Deflected subgradient steps on the values. The best go into `kept`, times `size`; returns their bound."""
     pace, stalled = 1.0, 0
     for r in range(count):
@@ -299,5 +319,7 @@ def _polish(work: _Work, count: int, sites: int, cost: float, best: float, steps
             break
         stride = 0.3 * pace * (cost - best) / norm
         for r in range(count):
-            work.value[r] = min(max(work.value[r] + stride * work.most[r] * work.heading[r], 0.0), work.most[r])
+            work.value[r] = min(
+                max(work.value[r] + stride * work.most[r] * work.heading[r], 0.0), work.most[r]
+            )
     return best

@@ -24,7 +24,9 @@ _OVERFLOW_PRICE = 300  # times a typical link price: enough that the true costs 
 class Prover:
     def __init__(self, relaxation: Relaxation) -> None:
         scenario = relaxation.scenario
-        links = dataclasses.replace(scenario.links, cost=np.zeros(len(scenario.links)), model=np.full(len(scenario.links), LINEAR))
+        links = dataclasses.replace(
+            scenario.links, cost=np.zeros(len(scenario.links)), model=np.full(len(scenario.links), LINEAR)
+        )
         nodes = dataclasses.replace(scenario.nodes, cache_price=np.zeros(len(scenario.nodes)))
         self._relaxation, self._free = relaxation, dataclasses.replace(scenario, links=links, nodes=nodes)
         self._earlier, self._rounds = relaxation.resources.multiplier.copy(), 0
@@ -48,7 +50,9 @@ class Prover:
         relaxation, resources = self._relaxation, self._relaxation.resources
         links = slice(relaxation.links)
         if np.isinf(resources.ceiling[links]).all():
-            resources.ceiling[links] = max(resources.multiplier[links].max(), _OVERFLOW_PRICE * relaxation.typical[0])
+            resources.ceiling[links] = max(
+                resources.multiplier[links].max(), _OVERFLOW_PRICE * relaxation.typical[0]
+            )
         for rounds in range(1, _ROUNDS_TO_SETTLE + 1):
             if watch.should_stop(0.5):
                 break
@@ -67,7 +71,9 @@ class Prover:
         Runaway prices also touch links that are merely full, so this names the ones at fault more sharply.
         """
         free, capacity = self._free, self._free.links.capacity[cut].sum()
-        links = dataclasses.replace(free.links, cost=cut.astype(np.float64), capacity=np.full(len(cut), np.inf))
+        links = dataclasses.replace(
+            free.links, cost=cut.astype(np.float64), capacity=np.full(len(cut), np.inf)
+        )
         crossing = Relaxation(dataclasses.replace(free, links=links))
         if self._relaxation.only_items_that_fit:
             crossing.allow_only_items_that_fit()
@@ -84,7 +90,9 @@ class Prover:
             return
         length[length < 0.02 * length.max()] = 0.0  # so that the proof names only the links at fault
         quote, priced = relaxation.quote(price), np.flatnonzero(length)
-        worth = float(relaxation.respond(quote.length, quote.offer).bound.sum()) + relaxation.resource_terms(quote, self._free)
+        worth = float(relaxation.respond(quote.length, quote.offer).bound.sum()) + relaxation.resource_terms(
+            quote, self._free
+        )
         # A plan may exceed each limit by the tolerance, so a proof has to clear that.
         margin = 2 * TOLERANCE * float((price[price > 0] * relaxation.resources.limit[price > 0]).sum())
         if worth > margin and (self._proof is None or worth / length.max() > self._proof.shortfall):

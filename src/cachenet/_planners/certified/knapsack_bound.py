@@ -37,7 +37,9 @@ class _Bids(NamedTuple):
     profit: Floats
 
 
-def knapsack_bound(relaxation: Relaxation, quote: Quote, start: Certificate, cost: float, gap: float, watch: Watch) -> float:
+def knapsack_bound(
+    relaxation: Relaxation, quote: Quote, start: Certificate, cost: float, gap: float, watch: Watch
+) -> float:
     """The best bound found on the way toward `cost`, which a feasible plan has."""
     scenario, catalog, nodes = relaxation.scenario, relaxation.catalog, relaxation.scenario.nodes
     limited = np.isfinite(nodes.cache_capacity)
@@ -77,7 +79,9 @@ def knapsack_bound(relaxation: Relaxation, quote: Quote, start: Certificate, cos
     return best
 
 
-def _evaluate(catalog: Catalog, trees: Trees, offer: Offer, room: Floats, value: Floats, allowance: float) -> tuple[float, Floats]:
+def _evaluate(
+    catalog: Catalog, trees: Trees, offer: Offer, room: Floats, value: Floats, allowance: float
+) -> tuple[float, Floats]:
     """At least the knapsacks' profit, and for each request 1 less the chosen copies that would serve it."""
     nodes, capacity = len(room), 4 * len(value)
     while True:
@@ -90,7 +94,15 @@ def _evaluate(catalog: Catalog, trees: Trees, offer: Offer, room: Floats, value:
     size = catalog.size[bids.item]
     order = np.lexsort((-bids.profit / size, bids.node))
     taken, unserved = np.zeros(count, np.bool_), np.ones(len(value))
-    profit = _pack_all(group_starts(bids.node, nodes), bids.profit[order], size[order], room, allowance, np.zeros(count, np.bool_), taken)
+    profit = _pack_all(
+        group_starts(bids.node, nodes),
+        bids.profit[order],
+        size[order],
+        room,
+        allowance,
+        np.zeros(count, np.bool_),
+        taken,
+    )
     chosen = order[taken]
     _count_served(catalog, trees, value, bids.item[chosen], bids.node[chosen], unserved)
     return profit, unserved
@@ -105,29 +117,41 @@ def _bid(catalog: Catalog, trees: Trees, offer: Offer, value: Floats, saving: Fl
         for request in range(catalog.request_start[item], catalog.request_start[item + 1]):
             asker, weight, rank = catalog.request_node[request], catalog.request_rate[request] * size, 0
             while weight * trees.cache_distance[asker, rank] < value[request]:
-                saving[trees.cache[asker, rank]] += value[request] - weight * trees.cache_distance[asker, rank]
+                saving[trees.cache[asker, rank]] += (
+                    value[request] - weight * trees.cache_distance[asker, rank]
+                )
                 rank += 1
         for ban in range(catalog.ban_start[item], catalog.ban_start[item + 1]):
             saving[catalog.ban_node[ban]] = 0.0
         for node in range(len(saving)):
             if saving[node] > offer.rent[node] * size and size <= offer.largest[node]:
                 if count < len(bids.item):
-                    bids.item[count], bids.node[count], bids.profit[count] = item, node, saving[node] - offer.rent[node] * size
+                    bids.item[count], bids.node[count], bids.profit[count] = (
+                        item,
+                        node,
+                        saving[node] - offer.rent[node] * size,
+                    )
                 count += 1
             saving[node] = 0.0
     return count
 
 
 @kernel
-def _count_served(catalog: Catalog, trees: Trees, value: Floats, item: Ints, node: Ints, unserved: Floats) -> None:
+def _count_served(
+    catalog: Catalog, trees: Trees, value: Floats, item: Ints, node: Ints, unserved: Floats
+) -> None:
     for copy in range(len(item)):
         for request in range(catalog.request_start[item[copy]], catalog.request_start[item[copy] + 1]):
             weight = catalog.request_rate[request] * catalog.size[item[copy]]
-            unserved[request] -= weight * trees.distance[catalog.request_node[request], node[copy]] < value[request]
+            unserved[request] -= (
+                weight * trees.distance[catalog.request_node[request], node[copy]] < value[request]
+            )
 
 
 @kernel
-def _pack_all(start: Ints, profit: Floats, size: Floats, room: Floats, allowance: float, trying: Flags, taken: Flags) -> float:
+def _pack_all(
+    start: Ints, profit: Floats, size: Floats, room: Floats, allowance: float, trying: Flags, taken: Flags
+) -> float:
     total = 0.0
     for node in range(len(room)):
         span = slice(start[node], start[node + 1])

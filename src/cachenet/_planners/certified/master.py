@@ -36,7 +36,12 @@ class Master:
         blocks = len(first.start) - 1
         shape = blocks, int(np.clip(100_000 // max(blocks, 1), 10, 48))
         self.resources, self.base_load, self.columns = resources, base_load, first
-        self.pool = Pool(np.ones(blocks, np.int64), *np.zeros((2, *shape), np.int64), np.zeros(shape), np.zeros(shape, np.int64))
+        self.pool = Pool(
+            np.ones(blocks, np.int64),
+            *np.zeros((2, *shape), np.int64),
+            np.zeros(shape),
+            np.zeros(shape, np.int64),
+        )
         self.pool.column[:, 0], self.pool.weight[:, 0] = np.arange(blocks), 1.0
         self.rounds = 1
         self.load = self.mixed_load()
@@ -113,7 +118,9 @@ def _append(columns: Columns, column: int, room: Columns, count: int) -> None:
 
 
 @kernel
-def _admit(pool: Pool, old: Columns, offered: Columns, price: Floats, now: int, load: Floats, room: Columns) -> tuple[int, int]:
+def _admit(
+    pool: Pool, old: Columns, offered: Columns, price: Floats, now: int, load: Floats, room: Columns
+) -> tuple[int, int]:
     """Copy the columns worth keeping into `room`. A full block's lightest column gives its weight to the new one."""
     written, taken = np.int64(0), 0
     for block in range(len(pool.count)):
@@ -135,7 +142,10 @@ def _admit(pool: Pool, old: Columns, offered: Columns, price: Floats, now: int, 
             elif now - pool.last_used[block, slot] <= _PATIENCE:
                 _append(old, pool.column[block, slot], room, written)
                 pool.column[block, kept], pool.round[block, kept] = written, pool.round[block, slot]
-                pool.weight[block, kept], pool.last_used[block, kept] = pool.weight[block, slot], pool.last_used[block, slot]
+                pool.weight[block, kept], pool.last_used[block, kept] = (
+                    pool.weight[block, slot],
+                    pool.last_used[block, slot],
+                )
                 written, kept = written + 1, kept + 1
         if improves:
             _append(offered, block, room, written)
@@ -150,7 +160,9 @@ def _admit(pool: Pool, old: Columns, offered: Columns, price: Floats, now: int, 
 
 
 @kernel
-def _reweight(pool: Pool, columns: Columns, resources: Resources, load: Floats, price: Floats, step: _Step, sweeps: int) -> None:
+def _reweight(
+    pool: Pool, columns: Columns, resources: Resources, load: Floats, price: Floats, step: _Step, sweeps: int
+) -> None:
     for visit in range(sweeps * len(pool.count)):
         block = visit % len(pool.count)
         if pool.count[block] < 2:
@@ -191,7 +203,9 @@ def _difference(columns: Columns, toward: int, away: int, step: _Step) -> int:
 
 
 @helper
-def _line_search(resources: Resources, load: Floats, step: _Step, count: int, slope: float, most: float) -> float:
+def _line_search(
+    resources: Resources, load: Floats, step: _Step, count: int, slope: float, most: float
+) -> float:
     """Where on [0, most] the cost stops falling, by the Illinois variant of false position."""
     low, low_slope, high, high_slope, at, side = 0.0, slope, most, 0.0, most, 0
     for attempt in range(40):

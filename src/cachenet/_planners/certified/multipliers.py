@@ -34,12 +34,18 @@ class Multipliers:
     def move(self, load: Floats) -> None:
         resources, limited = self._resources, self._limited
         excess = (load - resources.limit)[limited]
-        moved = np.clip(resources.multiplier[limited] + resources.stiffness[limited] * excess, 0, resources.ceiling[limited])
+        moved = np.clip(
+            resources.multiplier[limited] + resources.stiffness[limited] * excess,
+            0,
+            resources.ceiling[limited],
+        )
         excess[moved == resources.multiplier[limited]] = 0.0
         self._moves += 1
         if self._moves > _SETTLING_ROUNDS:
             trend = np.sign(excess) * np.sign(self._excess)
             steady = (trend > 0) & (np.abs(excess) > 0.7 * np.abs(self._excess))
-            self._factor = np.clip(self._factor * np.where(steady, 1.3, np.where(trend < 0, 0.7, 1.0)), *_RANGE)
+            self._factor = np.clip(
+                self._factor * np.where(steady, 1.3, np.where(trend < 0, 0.7, 1.0)), *_RANGE
+            )
         resources.multiplier[limited], self._excess = moved, excess
         self.stiffen(load)

@@ -22,7 +22,9 @@ def open_prices(blocks: Blocks, resources: Resources, base_load: Floats) -> Floa
     sample, _ = take(blocks.catalog, np.arange(stride // 2, items, stride))
     rate = np.add.reduceat(sample.request_rate, sample.request_start[:-1])
     trees = shortest_trees(network, own[:links])
-    worth = locate_all(sample, trees, Offer(own[links:-1], np.zeros(len(network.has_cache)))).cost / sample.size
+    worth = (
+        locate_all(sample, trees, Offer(own[links:-1], np.zeros(len(network.has_cache)))).cost / sample.size
+    )
     per_traffic = float((worth * sample.size).sum() / (rate * sample.size).sum())
     if per_traffic == 0:  # the shortest paths are free, so only their capacities can give anything a price
         per_traffic = float(max(own[:links].max(initial=0.0), own[links:].max() / rate.mean())) or 1.0

@@ -123,7 +123,9 @@ class Relaxation:
 
     def certificate(self, quote: Quote, polish: int) -> tuple[Certificate, float]:
         """Request values for these prices, and the bound that they prove."""
-        answer = locate_all(self.blocks.catalog, shortest_trees(self.network, quote.length), quote.offer, polish)
+        answer = locate_all(
+            self.blocks.catalog, shortest_trees(self.network, quote.length), quote.offer, polish
+        )
         value = np.empty(len(self.requests))
         value[self.requests] = answer.value
         bound = float(answer.bound.sum()) + self.resource_terms(quote)

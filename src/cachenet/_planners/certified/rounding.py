@@ -30,7 +30,9 @@ def whole_placement(relaxation: Relaxation) -> Placement:
     for column in range(int(pool.count.max()) - 1):
         slot += draw >= upto[block, column]
     chosen = pool.round[block, np.minimum(slot, pool.count[block] - 1)]
-    copies = merge(no_copies(), *(_copies(relaxation, r, np.flatnonzero(chosen == r)) for r in np.unique(chosen)))
+    copies = merge(
+        no_copies(), *(_copies(relaxation, r, np.flatnonzero(chosen == r)) for r in np.unique(chosen))
+    )
     trees = shortest_trees(relaxation.network, relaxation.best.length)
     copies = _trim(relaxation.scenario, relaxation.catalog, trees, copies)
     return fill(relaxation.catalog, trees, storage_of(relaxation.scenario, copies), copies)
@@ -100,7 +102,10 @@ def _trim(scenario: Scenario, catalog: Catalog, trees: Trees, copies: Placement)
 def _copy_worth(catalog: Catalog, trees: Trees, copies: Placement) -> Floats:
     """What each copy saves per unit of size, given the others."""
     worth, holdings = np.zeros(len(copies)), holdings_of(copies, len(catalog.size))
-    in_parallel(lambda span: _worth(catalog, holdings, trees, *span, worth), spans(len(catalog.size), 50 * len(copies)))
+    in_parallel(
+        lambda span: _worth(catalog, holdings, trees, *span, worth),
+        spans(len(catalog.size), 50 * len(copies)),
+    )
     return worth
 
 

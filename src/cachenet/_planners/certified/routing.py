@@ -54,21 +54,36 @@ def route(relaxation: Relaxation, chosen: Placement, tolerance: float, watch: Wa
         price, fits = duals, (master.load <= resources.limit * (1 + 1e-8)).all()
         if fits and (watch.should_stop() or router.within(master.cost, tolerance)):
             break
-        if attempt + 1 == _EXACT_ROUNDS or (attempt >= _HURRIED_ROUNDS and watch.should_stop()) or not router.answer(price):
+        if (
+            attempt + 1 == _EXACT_ROUNDS
+            or (attempt >= _HURRIED_ROUNDS and watch.should_stop())
+            or not router.answer(price)
+        ):
             break
     return plan_of(relaxation.scenario, chosen, router.routes())
 
 
 class _Router:
     def __init__(self, relaxation: Relaxation, chosen: Placement) -> None:
-        self._scenario, self._network, self._catalog = relaxation.scenario, relaxation.network, relaxation.catalog
+        self._scenario, self._network, self._catalog = (
+            relaxation.scenario,
+            relaxation.network,
+            relaxation.catalog,
+        )
         self._holdings = holdings_of(chosen, len(self._catalog.size))
         self._lengths = [relaxation.best.length]
         trees, draws = self._draws(0)
-        self._order, self._start = _request_blocks(self._catalog.request_node, draws.source[draws.start[:-1]], len(trees.distance))
-        self._asker, self._volume = self._catalog.request_node[self._order], traffic(self._scenario)[self._order]
+        self._order, self._start = _request_blocks(
+            self._catalog.request_node, draws.source[draws.start[:-1]], len(trees.distance)
+        )
+        self._asker, self._volume = (
+            self._catalog.request_node[self._order],
+            traffic(self._scenario)[self._order],
+        )
         self._traffic, self._bound = float(self._volume.sum()), 0.0
-        self.master = Master(relaxation.link_resources(), np.zeros(relaxation.links), self._columns(trees, draws))
+        self.master = Master(
+            relaxation.link_resources(), np.zeros(relaxation.links), self._columns(trees, draws)
+        )
 
     def within(self, cost: float, tolerance: float) -> bool:
         return self._bound >= cost * (1 - tolerance)
@@ -101,7 +116,12 @@ class _Router:
         def of_blocks(span: tuple[int, int]) -> Columns:
             start = self._start[span[0] : span[1] + 1]
             members = slice(start[0], start[-1])
-            asker, volume, start, entries = self._asker[members], self._volume[members], start - start[0], self._order[members]
+            asker, volume, start, entries = (
+                self._asker[members],
+                self._volume[members],
+                start - start[0],
+                self._order[members],
+            )
             if len(draws.source) > len(self._order):
                 by_request, entries = take_runs(draws.start, entries)
                 member = owners(by_request)

@@ -40,7 +40,10 @@ _BRANCHES = 3_000
 def search(scenario: Scenario, options: Options, cluster: str | None, watch: Watch) -> Plan:
     if len(scenario.demand) == 0:
         rent = storage_slopes(scenario.nodes, pinned_storage(scenario))
-        return dataclasses.replace(nearest_plan(scenario, no_copies()), certificate=Certificate(scenario.links.cost, rent, np.zeros(0)))
+        return dataclasses.replace(
+            nearest_plan(scenario, no_copies()),
+            certificate=Certificate(scenario.links.cost, rent, np.zeros(0)),
+        )
     watch.report("pricing")
     relaxation = Relaxation(scenario)
     with sharing_work(relaxation, cluster, watch) if cluster else contextlib.nullcontext():
@@ -51,7 +54,9 @@ class _Search:
     def __init__(self, relaxation: Relaxation, options: Options, watch: Watch) -> None:
         self._relaxation, self._scenario, self._watch = relaxation, relaxation.scenario, watch
         self._gap, self._seed, self._single_path = options.gap, options.seed, options.routing == "single-path"
-        self._whole = options.caching == "whole" or self._single_path  # one path can only draw on a whole copy
+        self._whole = (
+            options.caching == "whole" or self._single_path
+        )  # one path can only draw on a whole copy
         self._tolerance = float(np.clip(options.gap / 7, 2e-5, 3e-3))
         self._best = Incumbent(self._scenario, nearest_plan(self._scenario, no_copies()))
         # Split plans are no answer to a request for single paths, but the best of them is where those start.
@@ -105,7 +110,11 @@ class _Search:
             if self._impossibility or prover.attempt():
                 self._impossibility = prover.least_shortfall(self._watch) or self._impossibility
                 return
-            if (rounds >= 1 and slack <= self._tolerance) or since > _PATIENCE or self._watch.should_stop(0.5):
+            if (
+                (rounds >= 1 and slack <= self._tolerance)
+                or since > _PATIENCE
+                or self._watch.should_stop(0.5)
+            ):
                 return
 
     def _certify(self, quote: Quote, polish: int) -> Certificate:
@@ -151,5 +160,7 @@ class _Search:
         choices = len(self._relaxation.items) * len(cache_sites(scenario)) * self._whole
         if choices > copies or len(scenario.demand) > variables or flow_variables(scenario) > variables:
             return
-        if solve_exactly(scenario, best, self._whole, self._single_path, self._gap / 100, self._watch, _BRANCHES):
+        if solve_exactly(
+            scenario, best, self._whole, self._single_path, self._gap / 100, self._watch, _BRANCHES
+        ):
             self._impossibility = Impossibility()

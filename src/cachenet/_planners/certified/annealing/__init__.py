@@ -26,7 +26,9 @@ _COOLING = 0.08
 class Annealer:
     """Rounds of independent chains, each starting from the best plan so far."""
 
-    def __init__(self, relaxation: Relaxation, best: Incumbent, start: Plan, single_path: bool, seed: int, watch: Watch) -> None:
+    def __init__(
+        self, relaxation: Relaxation, best: Incumbent, start: Plan, single_path: bool, seed: int, watch: Watch
+    ) -> None:
         self._relaxation, self._best, self._start = relaxation, best, start
         self._single_path, self._seeds, self._watch = single_path, np.random.SeedSequence(seed), watch
 
@@ -56,7 +58,13 @@ class Annealer:
 
         def anneal(task: tuple[float, np.random.SeedSequence]) -> Chain:
             chain = Chain(relaxation, start, self._single_path, task[1])
-            chain.run(steps, heat * task[0], heat * task[0] * _COOLING, watch, lambda: watch.report("annealing", best.cost, best.bound))
+            chain.run(
+                steps,
+                heat * task[0],
+                heat * task[0] * _COOLING,
+                watch,
+                lambda: watch.report("annealing", best.cost, best.bound),
+            )
             return chain
 
         for chain in in_parallel(anneal, zip(_HEATS, self._seeds.spawn(len(_HEATS)), strict=True)):
@@ -69,6 +77,10 @@ class Annealer:
         """A tenth of what a copy pays in rent, or less if the plan is already that close for each copy."""
         scenario, copies = self._relaxation.scenario, start.placement
         rent = self._relaxation.best.offer.rent
-        paid = (rent[copies.node] * scenario.items.size[copies.item]).mean() if len(copies) else rent.max() * scenario.items.size.mean()
+        paid = (
+            (rent[copies.node] * scenario.items.size[copies.item]).mean()
+            if len(copies)
+            else rent.max() * scenario.items.size.mean()
+        )
         each = max(self._best.cost - self._best.bound, 0.0) / max(len(copies), 1)
         return float(min(0.1 * paid, 1.2 * each) if paid > 0 else min(0.1 * each, 1e-3 * self._best.bound))

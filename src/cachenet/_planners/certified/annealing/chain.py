@@ -32,26 +32,39 @@ _REROUTING = 0.05  # the share of tries that move parcels and no copy
 class Chain:
     """Anneals the most requested items, as many as memory allows. The others keep their copies and routes."""
 
-    def __init__(self, relaxation: Relaxation, plan: Plan, single_path: bool, seed: np.random.SeedSequence) -> None:
+    def __init__(
+        self, relaxation: Relaxation, plan: Plan, single_path: bool, seed: np.random.SeedSequence
+    ) -> None:
         scenario, links = relaxation.scenario, relaxation.link_resources()
         self._scenario, self._items = scenario, _active_items(relaxation, plan, single_path)
         catalog, self._requests = take(relaxation.catalog, self._items)
         chosen, count, pins = plan.placement, len(scenario.nodes), scenario.pins
-        chosen = select(chosen, np.flatnonzero(find(pair_key(pins.item, pins.node, count), pair_key(chosen.item, chosen.node, count)) < 0))
+        chosen = select(
+            chosen,
+            np.flatnonzero(
+                find(pair_key(pins.item, pins.node, count), pair_key(chosen.item, chosen.node, count)) < 0
+            ),
+        )
         position = find(self._items, chosen.item)
         self._frozen_copies = select(chosen, np.flatnonzero(position < 0))
         bare = storage_of(scenario, self._frozen_copies)
-        room = (bare.capacity - bare.used)
+        room = bare.capacity - bare.used
         active = Placement.whole(position[position >= 0], chosen.node[position >= 0])
         layout = layout_of(catalog, np.minimum(room[:-1], room[-1]), active)
 
         volume = traffic(scenario)
         links.limit[links.limit >= volume.sum()] = np.inf
         congested = bool(np.isfinite(links.limit).any() or (links.kind != LINEAR).any())
-        counts = np.ones(len(self._requests), np.int64) if single_path else parcel_counts(volume[self._requests], links) * congested
+        counts = (
+            np.ones(len(self._requests), np.int64)
+            if single_path
+            else parcel_counts(volume[self._requests], links) * congested
+        )
         parcels = parcels_of(scenario, plan, catalog, self._requests, counts)
         self._frozen_routes = plan.paths, _other_routes(plan.routes, self._requests, single_path)
-        flow = link_flows(scenario, *self._frozen_routes) + link_flows(scenario, *routes_of(scenario, parcels, self._requests))
+        flow = link_flows(scenario, *self._frozen_routes) + link_flows(
+            scenario, *routes_of(scenario, parcels, self._requests)
+        )
         limits = SinglePathLimits if single_path else SplitLimits
         self._limits = limits(links, relaxation.typical[: relaxation.links], flow, relaxation.best.length)
 
@@ -81,12 +94,21 @@ class Chain:
                 break
             report()
             heat = hot * (cold / hot) ** (epoch / epochs) if epoch < epochs and hot > 0 else 0.0
-            self._epoch(min(epoch / epochs, 1.0), heat, steps / epochs, _REROUTING * has_parcels if has_caches else 1.0)
+            self._epoch(
+                min(epoch / epochs, 1.0),
+                heat,
+                steps / epochs,
+                _REROUTING * has_parcels if has_caches else 1.0,
+            )
 
     def relieve(self) -> None:
         """Reroute parcels, and move no copy, until no link is overloaded or that stops helping."""
         roads, before = self._state.roads, np.inf
-        while 0 < (excess := np.maximum(roads.flow - roads.resources.limit * (1 + 1e-9), 0).sum()) < 0.9 * before:
+        while (
+            0
+            < (excess := np.maximum(roads.flow - roads.resources.limit * (1 + 1e-9), 0).sum())
+            < 0.9 * before
+        ):
             self._epoch(1.0, 0.0, 2e5 + 50 * len(self._requests), 1.0)
             before = excess
 

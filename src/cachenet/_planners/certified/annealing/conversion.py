@@ -32,7 +32,10 @@ def parcels_of(scenario: Scenario, plan: Plan, catalog: Catalog, requests: Ints,
     first = group_starts(routes.request, len(scenario.demand))[requests][request]
     upto = np.concatenate([[0.0], np.cumsum(routes.share)])
     path = routes.path[np.searchsorted(upto, upto[first] + middle) - 1]
-    asker, link_start = catalog.request_node[request].astype(np.int64), paths.start - np.arange(len(paths.start))
+    asker, link_start = (
+        catalog.request_node[request].astype(np.int64),
+        paths.start - np.arange(len(paths.start)),
+    )
     parcels = Parcels(
         start=start,
         request=request,
@@ -59,7 +62,9 @@ def compacted(parcels: Parcels) -> Parcels:
 
 def routes_of(scenario: Scenario, parcels: Parcels, requests: Ints) -> tuple[Paths, Routes]:
     start, links = _links_taken(parcels)
-    paths = Paths(start + np.arange(len(start)), np.insert(scenario.links.target[links], start[:-1], parcels.source))
+    paths = Paths(
+        start + np.arange(len(start)), np.insert(scenario.links.target[links], start[:-1], parcels.source)
+    )
     share = 1 / np.diff(parcels.start)[parcels.request]
     return paths, Routes(requests[parcels.request], np.arange(len(share)), share)
 

@@ -14,7 +14,9 @@ from cachenet._planners.certified.annealing.layout import COPY, FREE, Layout, re
 from cachenet._planners.certified.annealing.moves import Market, Move, finish, propose, uniform
 from cachenet._planners.certified.annealing.parcels import Parcels, Roads, carry, send, softened_cost
 
-_CALM = 0.05  # parcels move at this share of the temperature, or their noise would drown the copies' differences
+_CALM = (
+    0.05  # parcels move at this share of the temperature, or their noise would drown the copies' differences
+)
 _DETOUR = 1.25  # a new copy is tried for parcels whose source is up to this much nearer, at fixed prices
 
 
@@ -46,7 +48,13 @@ def run_epoch(state: State, trees: Trees, heat: float, until: int, rerouting: fl
 
     A share `rerouting` of the tries only reroute parcels. With no parcels, the fixed prices are exact.
     """
-    catalog, layout, move, parcels, roads = state.catalog, state.layout, state.move, state.parcels, state.roads
+    catalog, layout, move, parcels, roads = (
+        state.catalog,
+        state.layout,
+        state.move,
+        state.parcels,
+        state.roads,
+    )
     dice = state.market.dice
     for link in range(len(roads.flow)):
         roads.cost[link] = softened_cost(roads.resources, link, roads.flow[link])
@@ -61,7 +69,9 @@ def run_epoch(state: State, trees: Trees, heat: float, until: int, rerouting: fl
         if made:
             _mark(layout, move, np.int8(FREE), np.int8(COPY))
             if len(parcels.volume):
-                made = _settle(state, _resend(state, trees, _lift_for_move(state, trees), allowed - move.change[1]), top)
+                made = _settle(
+                    state, _resend(state, trees, _lift_for_move(state, trees), allowed - move.change[1]), top
+                )
             if not made:
                 _mark(layout, move, np.int8(COPY), np.int8(FREE))
         for part in range(move.length[0] if made else 0):
@@ -88,14 +98,22 @@ def _note(journal: Journal, count: int, parcel: int, item: int, nearest: int) ->
 @helper
 def _lift_for_move(state: State, trees: Trees) -> int:
     """Note the parcels that lose their source or might prefer the new copy; return how many."""
-    catalog, layout, move, parcels, count = state.catalog, state.layout, state.move, state.parcels, np.int64(0)
+    catalog, layout, move, parcels, count = (
+        state.catalog,
+        state.layout,
+        state.move,
+        state.parcels,
+        np.int64(0),
+    )
     for part in range(move.length[0]):
         item, away, to = move.item[part], move.away[part], move.to[part]
         for request in range(catalog.request_start[item], catalog.request_start[item + 1]):
             distance = trees.distance[catalog.request_node[request]]
             offered, nearest = distance[to] if to >= 0 else np.inf, layout.nearest[request]
             if nearest == away:
-                nearest = _nearest_holder(catalog, trees, layout, item, np.int64(catalog.request_node[request]))
+                nearest = _nearest_holder(
+                    catalog, trees, layout, item, np.int64(catalog.request_node[request])
+                )
             elif offered < layout.distance[request]:
                 nearest = to
             for parcel in range(parcels.start[request], parcels.start[request + 1]):
@@ -124,7 +142,13 @@ def _lift_at_random(state: State) -> int:
     for _ in range(1 + int(3 * uniform(dice))):
         if place < len(parcels.volume) and parcels.asker[parcels.by_asker[place]] == asker:
             parcel = parcels.by_asker[place]
-            count = _note(state.journal, count, parcel, parcels.item[parcel], state.layout.nearest[parcels.request[parcel]])
+            count = _note(
+                state.journal,
+                count,
+                parcel,
+                parcels.item[parcel],
+                state.layout.nearest[parcels.request[parcel]],
+            )
         place += 1 + int(8 * uniform(dice))
     return count
 
@@ -141,12 +165,23 @@ def _resend(state: State, trees: Trees, count: int, allowed: float) -> tuple[int
         for field in (journal.parcel, journal.item, journal.nearest):
             field[entry], field[other] = field[other], field[entry]
         parcel = journal.parcel[entry]
-        journal.source[entry], journal.begin[entry], journal.end[entry] = parcels.source[parcel], parcels.begin[parcel], parcels.end[parcel]
+        journal.source[entry], journal.begin[entry], journal.end[entry] = (
+            parcels.source[parcel],
+            parcels.begin[parcel],
+            parcels.end[parcel],
+        )
         change += carry(parcels, state.roads, parcel, -1.0)
     for entry in range(count):
         if change > allowed or parcels.top[0] + len(state.roads.reach) > len(parcels.arena):
             return count, entry, False
-        change += send(parcels, state.roads, trees, journal.parcel[entry], journal.nearest[entry], state.layout.standing[journal.item[entry]])
+        change += send(
+            parcels,
+            state.roads,
+            trees,
+            journal.parcel[entry],
+            journal.nearest[entry],
+            state.layout.standing[journal.item[entry]],
+        )
     return count, count, change <= allowed
 
 
@@ -160,7 +195,11 @@ def _settle(state: State, outcome: tuple[int, int, bool], top: int) -> bool:
         parcel = journal.parcel[entry]
         if entry < sent:
             carry(parcels, state.roads, parcel, -1.0)
-        parcels.source[parcel], parcels.begin[parcel], parcels.end[parcel] = journal.source[entry], journal.begin[entry], journal.end[entry]
+        parcels.source[parcel], parcels.begin[parcel], parcels.end[parcel] = (
+            journal.source[entry],
+            journal.begin[entry],
+            journal.end[entry],
+        )
         carry(parcels, state.roads, parcel, 1.0)
     parcels.top[0] = top
     return False

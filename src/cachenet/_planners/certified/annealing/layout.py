@@ -65,7 +65,10 @@ def reassess(catalog: Catalog, trees: Trees, layout: Layout, item: int) -> int:
         nearest, least = np.int64(-1), np.inf
         for entry in range(catalog.source_start[item], catalog.source_start[item + 1]):
             if trees.distance[asker, catalog.source_node[entry]] < least:
-                nearest, least = np.int64(catalog.source_node[entry]), trees.distance[asker, catalog.source_node[entry]]
+                nearest, least = (
+                    np.int64(catalog.source_node[entry]),
+                    trees.distance[asker, catalog.source_node[entry]],
+                )
         second, nearer = least, 0
         while distances[nearer] < least and standing[caches[nearer]] != COPY:
             nearer += 1
@@ -78,7 +81,11 @@ def reassess(catalog: Catalog, trees: Trees, layout: Layout, item: int) -> int:
             layout.tally[nearest] += rate * (second - least)
         for closer in range(nearer):
             layout.tally[caches[closer]] += rate * (least - distances[closer])
-        layout.nearest[request], layout.distance[request], layout.second_distance[request] = nearest, least, second
+        layout.nearest[request], layout.distance[request], layout.second_distance[request] = (
+            nearest,
+            least,
+            second,
+        )
         steps += 8 + rank + nearer
     for node in range(len(layout.tally)):
         layout.worth[node, item], layout.tally[node] = layout.tally[node] * catalog.size[item], 0.0
@@ -94,7 +101,10 @@ def refresh(catalog: Catalog, trees: Trees, layout: Layout, heap: Heap) -> int:
     for node in range(len(layout.held)):
         size, floor = np.int64(0), 0.0
         for item in range(len(catalog.size)):
-            if layout.worth[node, item] > floor * catalog.size[item] and FREE <= layout.standing[item, node] <= COPY:
+            if (
+                layout.worth[node, item] > floor * catalog.size[item]
+                and FREE <= layout.standing[item, node] <= COPY
+            ):
                 size = push(heap, size, layout.worth[node, item] / catalog.size[item], np.int64(item))
                 if size > SHORTLIST + layout.held[node]:
                     size = pop(heap, size)

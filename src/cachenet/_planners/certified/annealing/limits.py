@@ -39,7 +39,11 @@ class SinglePathLimits:
     def adjust(self, flow: Floats, progress: float) -> Floats:
         links = self._links
         over = flow > links.limit * (1 + 1e-9)
-        floor = self._least_fine * (1 + 3 * progress**2) if progress < 0.95 else 1e4 * self._least_fine.max(initial=0.0)
+        floor = (
+            self._least_fine * (1 + 3 * progress**2)
+            if progress < 0.95
+            else 1e4 * self._least_fine.max(initial=0.0)
+        )
         links.ceiling[:] = np.clip(links.ceiling * np.where(over, 1.2, 0.9), floor, 1e4 * floor)
         return true_slopes(links, flow) + np.where(over, links.ceiling, self._scarcity)
 

@@ -42,7 +42,9 @@ class Market(NamedTuple):
 
 
 def new_move(items: int) -> Move:
-    return Move(*np.zeros((3, LONGEST), np.int64), np.zeros(1, np.int64), np.zeros(2), np.zeros(items, np.bool_))
+    return Move(
+        *np.zeros((3, LONGEST), np.int64), np.zeros(1, np.int64), np.zeros(2), np.zeros(items, np.bool_)
+    )
 
 
 @helper
@@ -53,7 +55,16 @@ def uniform(dice: Ints) -> float:
 
 
 @helper
-def propose(catalog: Catalog, trees: Trees, layout: Layout, storage: Storage, market: Market, move: Move, heat: float, allowed: float) -> int:
+def propose(
+    catalog: Catalog,
+    trees: Trees,
+    layout: Layout,
+    storage: Storage,
+    market: Market,
+    move: Move,
+    heat: float,
+    allowed: float,
+) -> int:
     """Build a move, already counted in `storage`. Returns the steps taken, negated if there is no move."""
     kind, node = uniform(market.dice), np.int64(market.sites[int(uniform(market.dice) * len(market.sites))])
     away, to, steps = np.int64(-1), np.int64(-1), 6
@@ -75,12 +86,17 @@ def propose(catalog: Catalog, trees: Trees, layout: Layout, storage: Storage, ma
             partner = np.int64(layout.content[to, int(uniform(market.dice) * layout.held[to])])
             if layout.standing[partner, away] != FREE:
                 return -steps
-            partner_change, size = _shift(catalog, trees, layout, partner, to, away), size - catalog.size[partner]
+            partner_change, size = (
+                _shift(catalog, trees, layout, partner, to, away),
+                size - catalog.size[partner],
+            )
     # Most moves are hopeless even if the space that they take or free trades at its rent.
     hope = 0.1 * catalog.size[item] * market.rent[node]
     for end, growth in ((to, size), (away, -size)):
         if end >= 0:
-            hope += market.rent[end] * (min(room(storage, end), max(growth, 0.0)) * market.scarce[end] - growth)
+            hope += market.rent[end] * (
+                min(room(storage, end), max(growth, 0.0)) * market.scarce[end] - growth
+            )
     if change + partner_change - hope > allowed:
         return -steps
     _record(catalog, storage, move, item, away, to, change)
@@ -92,7 +108,9 @@ def propose(catalog: Catalog, trees: Trees, layout: Layout, storage: Storage, ma
         crowded = grown
         if storage.used[grown] <= storage.capacity[grown]:  # it is the budget that is exceeded
             crowded = np.int64(market.sites[int(uniform(market.dice) * len(market.sites))])
-        evicted = _evict(catalog, trees, layout, storage, market, move, crowded, -room(storage, grown), heat, discount)
+        evicted = _evict(
+            catalog, trees, layout, storage, market, move, crowded, -room(storage, grown), heat, discount
+        )
         steps += 8 + layout.held[crowded] // 2
         if move.length[0] == LONGEST or (not evicted and (crowded == grown or uniform(market.dice) < 0.1)):
             return -steps
@@ -115,7 +133,9 @@ def finish(catalog: Catalog, storage: Storage, move: Move, undo: bool) -> None:
 
 
 @helper
-def _record(catalog: Catalog, storage: Storage, move: Move, item: int, away: int, to: int, change: float) -> None:
+def _record(
+    catalog: Catalog, storage: Storage, move: Move, item: int, away: int, to: int, change: float
+) -> None:
     part = move.length[0]
     move.item[part], move.away[part], move.to[part], move.touched[item] = item, away, to, True
     move.length[0] += 1
@@ -146,7 +166,9 @@ def _neighbour(catalog: Catalog, trees: Trees, layout: Layout, market: Market, i
 def _shift(catalog: Catalog, trees: Trees, layout: Layout, item: int, away: int, to: int) -> float:
     change = 0.0
     for request in range(catalog.request_start[item], catalog.request_start[item + 1]):
-        without = layout.second_distance[request] if layout.nearest[request] == away else layout.distance[request]
+        without = (
+            layout.second_distance[request] if layout.nearest[request] == away else layout.distance[request]
+        )
         after = min(without, trees.distance[catalog.request_node[request], to])
         change += catalog.request_rate[request] * (after - layout.distance[request])
     return change * catalog.size[item]
@@ -154,7 +176,16 @@ def _shift(catalog: Catalog, trees: Trees, layout: Layout, item: int, away: int,
 
 @helper
 def _evict(
-    catalog: Catalog, trees: Trees, layout: Layout, storage: Storage, market: Market, move: Move, node: int, needed: float, heat: float, discount: float
+    catalog: Catalog,
+    trees: Trees,
+    layout: Layout,
+    storage: Storage,
+    market: Market,
+    move: Move,
+    node: int,
+    needed: float,
+    heat: float,
+    discount: float,
 ) -> bool:
     """Evict the copy that loses least, into the room that the move's first part left if that pays."""
     item, least = np.int64(-1), np.inf
@@ -167,16 +198,32 @@ def _evict(
     if item < 0:
         return False
     vacated, size, to, change = move.away[0], catalog.size[item], np.int64(-1), layout.worth[node, item]
-    if vacated >= 0 and layout.standing[item, vacated] == FREE and storage.used[vacated] + size <= storage.capacity[vacated]:
+    if (
+        vacated >= 0
+        and layout.standing[item, vacated] == FREE
+        and storage.used[vacated] + size <= storage.capacity[vacated]
+    ):
         shifted = _shift(catalog, trees, layout, item, node, vacated)
-        if shifted + discount * market.rent[vacated] * size < change and storage.used[-1] <= storage.capacity[-1]:
+        if (
+            shifted + discount * market.rent[vacated] * size < change
+            and storage.used[-1] <= storage.capacity[-1]
+        ):
             to, change = vacated, shifted
     _record(catalog, storage, move, item, node, to, change)
     return True
 
 
 @helper
-def _refill(catalog: Catalog, layout: Layout, storage: Storage, market: Market, move: Move, node: int, heat: float, discount: float) -> int:
+def _refill(
+    catalog: Catalog,
+    layout: Layout,
+    storage: Storage,
+    market: Market,
+    move: Move,
+    node: int,
+    heat: float,
+    discount: float,
+) -> int:
     steps = 0
     while move.length[0] < LONGEST:
         item, best, space = np.int64(-1), -np.inf, room(storage, node)
@@ -184,7 +231,11 @@ def _refill(catalog: Catalog, layout: Layout, storage: Storage, market: Market, 
         for other in layout.shortlist[node, : layout.listed[node]]:
             size = catalog.size[other]
             if size <= space:
-                score = layout.worth[node, other] - discount * market.rent[node] * size + 2 * heat * uniform(market.dice)
+                score = (
+                    layout.worth[node, other]
+                    - discount * market.rent[node] * size
+                    + 2 * heat * uniform(market.dice)
+                )
                 free = score > best and layout.standing[other, node] == FREE and not move.touched[other]
                 if free and layout.worth[node, other] > extra_cost(storage, node, size):
                     item, best = np.int64(other), score

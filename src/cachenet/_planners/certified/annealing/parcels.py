@@ -96,7 +96,11 @@ def send(parcels: Parcels, roads: Roads, trees: Trees, parcel: int, nearest: int
         if found >= 0:
             source, node, top = found, found, parcels.top[0]
             while node != asker:
-                parcels.arena[top], top, node = roads.via[node], top + 1, np.int64(trees.link_target[roads.via[node]])
+                parcels.arena[top], top, node = (
+                    roads.via[node],
+                    top + 1,
+                    np.int64(trees.link_target[roads.via[node]]),
+                )
     parcels.source[parcel], parcels.begin[parcel], parcels.end[parcel] = source, parcels.top[0], top
     parcels.top[0] = top
     return carry(parcels, roads, parcel, 1.0)
@@ -120,7 +124,9 @@ def _search(roads: Roads, asker: int, volume: float, standing: Ints, to_beat: fl
             known = min(to_beat, roads.reach[other]) if roads.seen[other] == stamp else to_beat
             if known <= reach:
                 continue
-            further = reach + max(softened_cost(roads.resources, link, roads.flow[link] + volume) - roads.cost[link], 0.0)
+            further = reach + max(
+                softened_cost(roads.resources, link, roads.flow[link] + volume) - roads.cost[link], 0.0
+            )
             if further < known:
                 roads.reach[other], roads.via[other], roads.seen[other] = further, link, stamp
                 if standing[other] > 0:
