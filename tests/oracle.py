@@ -79,7 +79,7 @@ def link_cost(link, flow):
 
 
 def optimum(tables, single_path, budget=math.inf):
-    """The least cost over all whole placements; infinite if none is feasible. Split routing needs linear links."""
+    """The least cost over all whole placements, or infinity. Split routing needs linear links."""
     graph = nx.DiGraph()
     for link in tables["links"]:
         graph.add_edge(link["source"], link["target"], **link)

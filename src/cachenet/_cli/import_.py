@@ -45,9 +45,8 @@ def command(
     say(f"Read {summary['nodes']:,} nodes and {summary['links']:,} links.")
     if logs:
         size = imported.scenario.units.show_size(summary["bytes"])
-        say(
-            f"Read {summary['requests']:,} requests for {summary['items']:,} items ({size}), over {summary['duration']:,.0f} s."
-        )
+        counts = f"{summary['requests']:,} requests for {summary['items']:,} items"
+        say(f"Read {counts} ({size}), over {summary['duration']:,.0f} s.")
     if summary["skipped"]:
         say(f"Skipped {sum(summary['skipped'].values()):,} of {summary['rows']:,} rows:")
         say(*aligned((reason, f"{count:,}") for reason, count in summary["skipped"].items()))

@@ -55,9 +55,8 @@ def command(
     options = _parse_settings(settings or []) | {
         key: value for key, value in flags.items() if value is not None
     }
-    parse_options(
-        find_planner(planner), options
-    )  # so that a key such as `budget` cannot pass for an argument
+    # Checked here too, so that a key such as `budget` cannot pass for an argument.
+    parse_options(find_planner(planner), options)
     if output:
         require_replaceable(output, "plan")
     with showing_progress() as progress:

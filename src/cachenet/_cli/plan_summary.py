@@ -108,16 +108,14 @@ def _infeasible(result: Result) -> list[str]:
     if found["proved"]:
         lines = ["No feasible plan exists: this is proved."]
     elif result.lower_bound is None:
-        lines = [
-            f"The plan by {result.summary['planner']} is infeasible. The certified planner may find a feasible one."
-        ]
+        planner = result.summary["planner"]
+        lines = [f"The plan by {planner} is infeasible. The certified planner may find a feasible one."]
     else:
         lines = ["No feasible plan was found. It is not proved that none exists."]
     if found["shortfall"]:
         links = some([_link(row) for row in found["bottleneck"]])
-        lines.append(
-            f"Whatever is cached, these links together need at least {units.show_flow(found['shortfall'])} more: {links}."
-        )
+        shortfall = units.show_flow(found["shortfall"])
+        lines.append(f"Whatever is cached, these links together need at least {shortfall} more: {links}.")
     if not found["links"]:
         return [*lines, *(f"  {fault}" for fault in result.summary["faults"])]
     rows = [

@@ -64,10 +64,7 @@ def replacing(target: Path, kind: str) -> Iterator[Path]:
                 os.fsync(file.fileno())
         require_replaceable(target, kind)
         _swap(draft, real)
-    except (
-        OSError,
-        pl.exceptions.ComputeError,
-    ) as error:  # Polars reports a failed Parquet write as the latter
+    except (OSError, pl.exceptions.ComputeError) as error:  # the latter is Polars' failed Parquet write
         cause = f"cannot be written ({getattr(error, 'strerror', None) or error})"
         raise InputError(
             cause, "Free some space or choose another folder; nothing was replaced.", file=target

@@ -64,7 +64,7 @@ def import_scenario(
             notes.append(f"No origin was given, so the most central node, {origin!r}, holds every item.")
         if spread:
             notes.append(
-                "Assumption: clients are hashed evenly over the nodes. The real demand at each node may differ."
+                "Assumption: clients are hashed evenly over the nodes. Real demand at each node may differ."
             )
         if not (sized := log.has_sizes):
             notes.append(

@@ -157,17 +157,15 @@ def _route_faults(
 
 
 def _limit_faults(scenario: Scenario, flow: Floats, used: Floats) -> Iterator[str]:
-    links, nodes = scenario.links, scenario.nodes
+    capacity, nodes = scenario.links.capacity, scenario.nodes
     yield from faults_where(
         overloaded(scenario, flow),
-        lambda i: (
-            f"link {link_label(scenario, i)} carries {flow[i]:.7g}, and its capacity is {links.capacity[i]:.7g}"
-        ),
+        lambda i: f"link {link_label(scenario, i)} carries {flow[i]:.7g}, and it can take {capacity[i]:.7g}",
     )
     yield from faults_where(
         used > nodes.cache_capacity * (1 + TOLERANCE),
         lambda i: (
-            f"cache {nodes.name[i]!r} stores {used[i]:.7g}, and its capacity is {nodes.cache_capacity[i]:.7g}"
+            f"cache {nodes.name[i]!r} stores {used[i]:.7g}, and it can take {nodes.cache_capacity[i]:.7g}"
         ),
     )
     if used.sum() > scenario.budget * (1 + TOLERANCE):

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 
@@ -25,6 +26,9 @@ from cachenet._model.errors import InputError
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 R = TypeVar("R")
+
+# Numba compiles a helper again for each width of integer and each literal, so kernels widen what they pass.
+wide: Callable[[Any], int] = cast(Any, np.int64)
 
 
 @functools.cache
@@ -72,7 +76,7 @@ def kernel(function: F) -> F:
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
     if isinstance(compiled, Dispatcher):  # not so under NUMBA_DISABLE_JIT
         with contextlib.suppress(RuntimeError):  # raised where no folder is writable
-            compiled._cache = _Cache(function)
+            cast(Any, compiled)._cache = _Cache(function)
     return cast(F, compiled)
 
 

@@ -1,5 +1,6 @@
 """From one request's flow on links to the paths that carry it."""
 
+import itertools
 from collections.abc import Iterable
 
 import numpy as np
@@ -17,12 +18,12 @@ def decompose(
 
     `inflow[v][u]` is the flow from u to v, and `supply[v]` the most that v provides. Both are used up.
     """
-    found = []
+    found: list[tuple[tuple[int, ...], float]] = []
     walk = [asker]
     while walk:
         node = walk[-1]
         if supply.get(node, 0.0) > _DUST:
-            hops = list(zip(walk, walk[1:], strict=False))
+            hops = list(itertools.pairwise(walk))
             left = 1 - sum(share for _, share in found)
             share = min(left, supply[node], *(inflow[v][u] for v, u in hops))
             found.append((tuple(reversed(walk)), share))
@@ -39,7 +40,7 @@ def decompose(
                 inflow[walk[-1]][node] = 0.0
         elif before in walk:
             cycle = [*walk[walk.index(before) :], before]
-            hops = list(zip(cycle, cycle[1:], strict=False))
+            hops = list(itertools.pairwise(cycle))
             amount = min(inflow[v][u] for v, u in hops)
             for v, u in hops:
                 inflow[v][u] -= amount

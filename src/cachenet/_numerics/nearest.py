@@ -1,4 +1,4 @@
-"""Nearest-replica routing: each request takes what it can from the nearest holders, the rest from a source."""
+"""Nearest-replica routing: a request takes what it can from the nearest holders, the rest from a source."""
 
 from typing import NamedTuple
 

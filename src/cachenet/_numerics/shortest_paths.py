@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachenet._model.arrays import Flags, Floats, Ints, group_starts, offsets, pair_key
-from cachenet._model.jit import in_parallel, kernel, spans
+from cachenet._model.jit import in_parallel, kernel, spans, wide
 from cachenet._model.plan import Paths
 from cachenet._model.scenario import Scenario
 from cachenet._numerics.heap import Heap, new_heap, pop, push
@@ -91,7 +91,7 @@ def _grow(network: Network, length: Floats, roots: Ints, heap: Heap, trees: Tree
             distance[node], next_link[node] = np.inf, -1
         distance[root] = 0.0
         heap.key[0], heap.value[0] = 0.0, root
-        size, caches = np.int64(1), 0
+        size, caches = wide(1), 0
         while size:
             reach, node = heap.key[0], heap.value[0]
             size = pop(heap, size)
@@ -102,7 +102,7 @@ def _grow(network: Network, length: Floats, roots: Ints, heap: Heap, trees: Tree
                 caches += 1
             for entry in range(network.in_start[node], network.in_start[node + 1]):
                 link = network.in_link[entry]
-                other, further = np.int64(network.source[link]), reach + length[link]
+                other, further = wide(network.source[link]), reach + length[link]
                 if further < distance[other]:
                     distance[other], next_link[other] = further, link
                     size = push(heap, size, further, other)

@@ -87,7 +87,8 @@ def _false_bounds(summary: dict[str, Any], bound: float | None, cost: float | No
     if certified is not None and (
         bound is None or certified > bound + _AGREEMENT * abs(bound) + 1e-9 * (cost or 0)
     ):
-        yield f"the summary says certified_bound is {certified}, and the certificate proves {bound or 'nothing'}"
+        proved = bound or "nothing"
+        yield f"the summary says certified_bound is {certified}, and the certificate proves {proved}"
     if cost is None:
         return
     if lower is not None and lower > cost * (1 + _AGREEMENT):

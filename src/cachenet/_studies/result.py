@@ -96,7 +96,8 @@ class Result:
 
     def __repr__(self) -> str:
         gap = "" if self.gap is None else f", gap {self.gap:.2%}"
-        return f"<Result{'' if self.feasible else ' INFEASIBLE'} by {self.summary['planner']}: cost {self.cost:.6g}{gap}>"
+        state = "" if self.feasible else " INFEASIBLE"
+        return f"<Result{state} by {self.summary['planner']}: cost {self.cost:.6g}{gap}>"
 
     def _infeasibility(self) -> dict[str, Any]:
         flow, capacity, proof = (

@@ -8,7 +8,8 @@ from cachenet._io.logs.records import RECORD, parse_bytes, parse_times
 
 _LINE = (
     r"^(?P<client>[^\s,]+)(?:, ?\S+)* \S+ [^\[]+ \[(?P<time>[^\]]+)\] "
-    r'"(?P<method>[^\s"]*) ?(?P<item>(?:[^"\\]|\\.)*?)(?: HTTP/[\d.]+)?" (?P<status>\d{3})(?: (?P<bytes>\S+))?'
+    r'"(?P<method>[^\s"]*) ?(?P<item>(?:[^"\\]|\\.)*?)(?: HTTP/[\d.]+)?" '
+    r"(?P<status>\d{3})(?: (?P<bytes>\S+))?"
 )
 
 

@@ -71,7 +71,7 @@ def layout_of(header: str, path: Path) -> Layout:
             position[column] = names.index(present[0])
     for column in ("item", "time"):
         if column not in position:
-            cause = f"this is not a Common or Combined log, and its first line is no header with a column for the {column}"
+            cause = f"this is no Common or Combined log, and its first line names no column for the {column}"
             fix = f"In a CSV or TSV log, name that column one of {', '.join(HEADERS[column])}."
             raise InputError(cause, fix, file=path, rows=[1])
     dated = "date" in names and names.index("date") != position["time"]

@@ -58,14 +58,15 @@ def _read_file(path: Path) -> tuple[pl.DataFrame, bool]:
     records = pl.concat(parts)
     unreadable = records.filter(pl.col("reason") == _UNREADABLE)["row"]
     if 2 * len(unreadable) > records.height:
-        cause = f"{len(unreadable):,} of {records.height:,} lines have no readable time, item, status or byte count"
+        count = f"{len(unreadable):,} of {records.height:,}"
+        cause = f"{count} lines have no readable time, item, status or byte count"
         fix = "Times are epoch numbers, ISO 8601 (2026-03-04 12:00:00) or as in a Common log."
         raise InputError(cause, fix, file=path, rows=unreadable.head(5).to_list())
     return records, has_sizes
 
 
 def _line_batches(path: Path) -> Iterator[pl.DataFrame]:
-    """The lines that are not blank, numbered. Bytes that are not UTF-8 become \\xhh, as Apache writes them."""
+    """The lines that are not blank, numbered. Bytes outside UTF-8 become \\xhh, as Apache writes them."""
     with opened(path) as file:
         utf16 = file.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)  # type: ignore[attr-defined]
         text = io.TextIOWrapper(file, "utf-16" if utf16 else "utf-8-sig", errors="backslashreplace")

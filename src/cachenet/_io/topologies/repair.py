@@ -81,7 +81,7 @@ def _merge(link: dict[str, Any], other: dict[str, Any]) -> None:
     link.update(
         {key: min(value, link.get(key) or value) for key, value in other.items() if value is not None}
     )
-    link["capacity"] = None if None in capacities else sum(capacities)  # type: ignore[arg-type]
+    link["capacity"] = None if None in capacities else sum(capacities)
 
 
 def _assign_costs(graph: nx.Graph, notes: list[str]) -> str:

@@ -19,7 +19,7 @@ def read_topohub(key: str) -> nx.MultiGraph:
     positions = [node.get("pos") or (None, None) for node in data["nodes"]]
     # Synthetic networks, and some of SNDlib's, are drawn on a plane rather than the globe.
     on_globe = not key.startswith("gabriel/") and all(
-        x is None or (abs(x) <= 180 and abs(y) <= 90) for x, y in positions
+        x is None or y is None or (abs(x) <= 180 and abs(y) <= 90) for x, y in positions
     )
     for node, (x, y) in zip(data["nodes"], positions, strict=True):
         graph.add_node(

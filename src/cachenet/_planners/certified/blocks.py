@@ -1,5 +1,6 @@
 """The catalog in blocks of like items, and the pass that answers one set of prices for all of them."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +102,7 @@ def balanced(request_start: Ints, most_parts: int = 64, least_requests: int = 40
     runs, total = len(request_start) - 1, int(request_start[-1])
     parts = int(np.clip(total // least_requests, 1, most_parts))
     cuts = np.unique([0, *np.searchsorted(request_start, np.arange(1, parts) * total / parts), runs]).tolist()
-    return list(zip(cuts, cuts[1:], strict=False)) or [(0, 0)]
+    return list(itertools.pairwise(cuts)) or [(0, 0)]
 
 
 def locate_all(catalog: Catalog, trees: Trees, offer: Offer, polish: int = 0) -> Answer:

@@ -1,5 +1,7 @@
 """The master's mix made to keep every limit exactly, by a linear program over its columns."""
 
+import itertools
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -9,9 +11,8 @@ from cachenet._numerics.program import Program
 from cachenet._planners.certified.master import Master
 from cachenet._planners.certified.resources import true_costs, true_slopes
 
-_STEPS = np.geomspace(
-    1 / 1024, 1, 6
-)  # the ends of a convex cost's segments, on each side of the present load
+# The ends of a convex cost's segments, on each side of the present load.
+_STEPS = np.geomspace(1 / 1024, 1, 6)
 
 
 def mix_exactly(master: Master, penalty: float) -> Floats | None:
@@ -42,7 +43,7 @@ def mix_exactly(master: Master, penalty: float) -> Floats | None:
     now = np.minimum(master.load, top)
     ends = [now * (1 - step) for step in _STEPS[::-1]] + [now] + [now + (top - now) * step for step in _STEPS]
     curved = resources.kind != LINEAR
-    for low, high in zip(ends, ends[1:], strict=False):
+    for low, high in itertools.pairwise(ends):
         wide = np.flatnonzero(curved & (high > low))
         slope = (true_costs(resources, high) - true_costs(resources, low))[wide] / (high - low)[wide]
         cost = np.minimum(slope, penalty / 2) * unit[wide] / scale

@@ -63,16 +63,10 @@ def locate(catalog: Catalog, trees: Trees, offer: Offer, first: int, last: int, 
     counts = np.diff(catalog.request_start[first : last + 1])
     requests, widest, nodes = int(counts.sum()), int(counts.max(initial=0)), len(offer.rent)
     options = widest * trees.cache.shape[1]
-    work = _Work(
-        np.zeros(widest + 1, np.int64),
-        np.empty(options, np.int32),
-        np.empty(options),
-        *np.empty((6, widest)),
-        *np.empty((2, widest), np.int64),
-        *np.zeros((4, nodes)),
-        *np.empty((2, nodes), np.int64),
-        np.zeros(nodes, np.bool_),
-    )
+    by_option = np.zeros(widest + 1, np.int64), np.empty(options, np.int32), np.empty(options)
+    by_request = *np.empty((6, widest)), *np.empty((2, widest), np.int64)
+    by_node = *np.zeros((4, nodes)), *np.empty((2, nodes), np.int64), np.zeros(nodes, np.bool_)
+    work = _Work._make(by_option + by_request + by_node)
     answer = Answer(np.empty(requests, np.int32), *np.zeros((2, requests)), *np.zeros((2, last - first)))
     _locate(catalog, trees, offer, first, last, polish, work, answer)
     return answer
@@ -161,7 +155,7 @@ def _list_options(
 
 @helper
 def _ascend(work: _Work, count: int, sites: int) -> float:
-    """Raise the values in turn while no cache is paid more than its rent. Open caches that are paid in full."""
+    """Raise the values in turn while no cache is paid more than its rent. Open those paid in full."""
     for node in work.candidates[:sites]:
         work.slack[node], work.is_open[node] = work.rent[node], False
     for r in range(count):
@@ -282,7 +276,7 @@ def _best_drop(work: _Work, node: int) -> tuple[float, int]:
 def _polish(
     work: _Work, count: int, sites: int, cost: float, best: float, steps: int, size: float, kept: Floats
 ) -> float:
-    """Deflected subgradient steps on the values. The best go into `kept`, times `size`; returns their bound."""
+    """Subgradient steps on the values. The best, times `size`, go into `kept`; returns their bound."""
     pace, stalled = 1.0, 0
     for r in range(count):
         work.heading[r] = 0.0

@@ -46,7 +46,7 @@ class Prover:
         return self._proof is not None
 
     def least_shortfall(self, watch: Watch) -> Impossibility | None:
-        """Put one high price on overflow, so that the mix settles on the least of it; return the best proof."""
+        """Put one high price on overflow, so that the mix has the least of it; return the best proof."""
         relaxation, resources = self._relaxation, self._relaxation.resources
         links = slice(relaxation.links)
         if np.isinf(resources.ceiling[links]).all():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachenet._model.arrays import Floats, Ints, sum_by, take_runs
-from cachenet._model.jit import helper, kernel
+from cachenet._model.jit import helper, kernel, wide
 from cachenet._planners.certified.columns import Columns
 from cachenet._planners.certified.resources import Resources, price_at, prices, true_costs, true_slopes
 
@@ -17,9 +17,9 @@ _PATIENCE = 3  # rounds that an unused column is kept for
 
 
 class Pool(NamedTuple):
-    """Block b has `count[b]` columns, each a position in `columns` and the round that it answered."""
+    """Block b has `members[b]` columns, each a position in `columns` and the round that it answered."""
 
-    count: Ints
+    members: Ints
     column: Ints
     round: Ints
     weight: Floats
@@ -38,7 +38,8 @@ class Master:
         self.resources, self.base_load, self.columns = resources, base_load, first
         self.pool = Pool(
             np.ones(blocks, np.int64),
-            *np.zeros((2, *shape), np.int64),
+            np.zeros(shape, np.int64),
+            np.zeros(shape, np.int64),
             np.zeros(shape),
             np.zeros(shape, np.int64),
         )
@@ -66,7 +67,7 @@ class Master:
 
     def live(self) -> tuple[Ints, Ints]:
         """The block and slot of every column in the pool."""
-        block, slot = np.nonzero(np.arange(self.pool.weight.shape[1]) < self.pool.count[:, None])
+        block, slot = np.nonzero(np.arange(self.pool.weight.shape[1]) < self.pool.members[:, None])
         return block, slot
 
     def mixed_load(self) -> Floats:
@@ -79,7 +80,7 @@ class Master:
         """Take each block's new column if it is the cheapest at these prices; return how many were."""
         old = self.columns
         room = Columns(
-            np.zeros(self.pool.count.sum() + len(offered.start), np.int64),
+            np.zeros(self.pool.members.sum() + len(offered.start), np.int64),
             np.empty(len(old.resource) + len(offered.resource), np.int32),
             np.empty(len(old.resource) + len(offered.resource)),
         )
@@ -121,11 +122,14 @@ def _append(columns: Columns, column: int, room: Columns, count: int) -> None:
 def _admit(
     pool: Pool, old: Columns, offered: Columns, price: Floats, now: int, load: Floats, room: Columns
 ) -> tuple[int, int]:
-    """Copy the columns worth keeping into `room`. A full block's lightest column gives its weight to the new one."""
-    written, taken = np.int64(0), 0
-    for block in range(len(pool.count)):
+    """Copy the columns worth keeping into `room`.
+
+    A full block's lightest column gives its weight to the new one.
+    """
+    written, taken = wide(0), 0
+    for block in range(len(pool.members)):
         least, lightest = np.inf, 0
-        for slot in range(pool.count[block]):
+        for slot in range(pool.members[block]):
             cost = _cost(old, pool.column[block, slot], price)
             if pool.weight[block, slot] > 0 or cost < least:
                 pool.last_used[block, slot] = now
@@ -133,9 +137,9 @@ def _admit(
             if pool.weight[block, slot] < pool.weight[block, lightest]:
                 lightest = slot
         improves = _cost(offered, block, price) < least * (1 - 1e-10)
-        evicts = improves and pool.count[block] == pool.weight.shape[1]
+        evicts = improves and pool.members[block] == pool.weight.shape[1]
         freed, kept = 0.0, 0
-        for slot in range(pool.count[block]):
+        for slot in range(pool.members[block]):
             if evicts and slot == lightest:
                 freed = pool.weight[block, slot]
                 _add(old, pool.column[block, slot], -freed, load)
@@ -153,9 +157,9 @@ def _admit(
             pool.column[block, kept], pool.round[block, kept] = written, now
             pool.weight[block, kept], pool.last_used[block, kept] = freed, now
             written, kept, taken = written + 1, kept + 1, taken + 1
-        for slot in range(kept, pool.count[block]):
+        for slot in range(kept, pool.members[block]):
             pool.weight[block, slot] = 0.0
-        pool.count[block] = kept
+        pool.members[block] = kept
     return written, taken
 
 
@@ -163,12 +167,12 @@ def _admit(
 def _reweight(
     pool: Pool, columns: Columns, resources: Resources, load: Floats, price: Floats, step: _Step, sweeps: int
 ) -> None:
-    for visit in range(sweeps * len(pool.count)):
-        block = visit % len(pool.count)
-        if pool.count[block] < 2:
+    for visit in range(sweeps * len(pool.members)):
+        block = visit % len(pool.members)
+        if pool.members[block] < 2:
             continue
         best, worst, least, most = 0, 0, np.inf, -np.inf
-        for slot in range(pool.count[block]):
+        for slot in range(pool.members[block]):
             cost = _cost(columns, pool.column[block, slot], price)
             if cost < least:
                 best, least = slot, cost

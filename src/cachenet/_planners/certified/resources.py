@@ -34,9 +34,8 @@ def resources_of(scenario: Scenario) -> Resources:
     curved = (nodes.cache_exponent > 1) & (nodes.cache_price > 0)
     kind = np.concatenate([links.model, np.where(curved, POWER, LINEAR), [LINEAR]]).astype(np.int32)
     link_limit = np.where(links.model == MM1, links.capacity * KNEE, links.capacity)
-    cache_limit = np.where(
-        nodes.cache_capacity > 0, nodes.cache_capacity, np.inf
-    )  # nothing is offered to the rest
+    # A node without a cache is offered nothing, so it needs no limit.
+    cache_limit = np.where(nodes.cache_capacity > 0, nodes.cache_capacity, np.inf)
     return Resources(
         kind,
         np.concatenate([links.cost, nodes.cache_price, [0.0]]),

@@ -27,9 +27,9 @@ def whole_placement(relaxation: Relaxation) -> Placement:
     pool, block = relaxation.master.pool, owners(relaxation.blocks.start)
     draw = (0.5 + _GOLDEN * np.arange(len(block))) % 1.0
     slot, upto = np.zeros(len(block), np.int64), np.cumsum(pool.weight, axis=1)
-    for column in range(int(pool.count.max()) - 1):
+    for column in range(int(pool.members.max()) - 1):
         slot += draw >= upto[block, column]
-    chosen = pool.round[block, np.minimum(slot, pool.count[block] - 1)]
+    chosen = pool.round[block, np.minimum(slot, pool.members[block] - 1)]
     copies = merge(
         no_copies(), *(_copies(relaxation, r, np.flatnonzero(chosen == r)) for r in np.unique(chosen))
     )

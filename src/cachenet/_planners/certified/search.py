@@ -1,4 +1,4 @@
-"""The certified planner's steps, in order. Effort is counted in steps, so only a time limit reads the clock."""
+"""The certified planner's steps, in order. Effort is counted in steps; only a time limit reads the clock."""
 
 import contextlib
 import copy
@@ -54,9 +54,8 @@ class _Search:
     def __init__(self, relaxation: Relaxation, options: Options, watch: Watch) -> None:
         self._relaxation, self._scenario, self._watch = relaxation, relaxation.scenario, watch
         self._gap, self._seed, self._single_path = options.gap, options.seed, options.routing == "single-path"
-        self._whole = (
-            options.caching == "whole" or self._single_path
-        )  # one path can only draw on a whole copy
+        # One path can only draw on a whole copy.
+        self._whole = options.caching == "whole" or self._single_path
         self._tolerance = float(np.clip(options.gap / 7, 2e-5, 3e-3))
         self._best = Incumbent(self._scenario, nearest_plan(self._scenario, no_copies()))
         # Split plans are no answer to a request for single paths, but the best of them is where those start.
@@ -124,7 +123,7 @@ class _Search:
         return certificate
 
     def _round(self, placement_from: Callable[[Relaxation], Placement]) -> Plan:
-        """Route a placement made from the mix. If that overloads links, leave them more room and try again."""
+        """Route a placement made from the mix. If that overloads links, leave more room and try again."""
         for attempts_left in reversed(range(_REPAIRS)):
             self._report("rounding")
             plan = route(self._relaxation, placement_from(self._relaxation), self._tolerance / 5, self._watch)

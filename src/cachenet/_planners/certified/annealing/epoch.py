@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachenet._model.arrays import Ints
-from cachenet._model.jit import helper, kernel
+from cachenet._model.jit import helper, kernel, wide
 from cachenet._numerics.catalog import Catalog, nearest_source
 from cachenet._numerics.shortest_paths import Trees
 from cachenet._numerics.storage import Storage
@@ -14,9 +14,8 @@ from cachenet._planners.certified.annealing.layout import COPY, FREE, Layout, re
 from cachenet._planners.certified.annealing.moves import Market, Move, finish, propose, uniform
 from cachenet._planners.certified.annealing.parcels import Parcels, Roads, carry, send, softened_cost
 
-_CALM = (
-    0.05  # parcels move at this share of the temperature, or their noise would drown the copies' differences
-)
+# Parcels move at this share of the temperature, or their noise would drown the copies' differences.
+_CALM = 0.05
 _DETOUR = 1.25  # a new copy is tried for parcels whose source is up to this much nearer, at fixed prices
 
 
@@ -48,14 +47,8 @@ def run_epoch(state: State, trees: Trees, heat: float, until: int, rerouting: fl
 
     A share `rerouting` of the tries only reroute parcels. With no parcels, the fixed prices are exact.
     """
-    catalog, layout, move, parcels, roads = (
-        state.catalog,
-        state.layout,
-        state.move,
-        state.parcels,
-        state.roads,
-    )
-    dice = state.market.dice
+    catalog, layout, move = state.catalog, state.layout, state.move
+    parcels, roads, dice = state.parcels, state.roads, state.market.dice
     for link in range(len(roads.flow)):
         roads.cost[link] = softened_cost(roads.resources, link, roads.flow[link])
     while roads.steps[0] < until and 2 * parcels.top[0] <= len(parcels.arena):
@@ -67,13 +60,13 @@ def run_epoch(state: State, trees: Trees, heat: float, until: int, rerouting: fl
         roads.steps[0] += abs(steps)
         made = steps > 0 and move.change[0] + move.change[1] < allowed
         if made:
-            _mark(layout, move, np.int8(FREE), np.int8(COPY))
+            _mark(layout, move, wide(FREE), wide(COPY))
             if len(parcels.volume):
                 made = _settle(
                     state, _resend(state, trees, _lift_for_move(state, trees), allowed - move.change[1]), top
                 )
             if not made:
-                _mark(layout, move, np.int8(COPY), np.int8(FREE))
+                _mark(layout, move, wide(COPY), wide(FREE))
         for part in range(move.length[0] if made else 0):
             relocate(layout, move.item[part], move.away[part], move.to[part])
             roads.steps[0] += reassess(catalog, trees, layout, move.item[part])
@@ -98,22 +91,15 @@ def _note(journal: Journal, count: int, parcel: int, item: int, nearest: int) ->
 @helper
 def _lift_for_move(state: State, trees: Trees) -> int:
     """Note the parcels that lose their source or might prefer the new copy; return how many."""
-    catalog, layout, move, parcels, count = (
-        state.catalog,
-        state.layout,
-        state.move,
-        state.parcels,
-        np.int64(0),
-    )
+    catalog, layout, move, parcels = state.catalog, state.layout, state.move, state.parcels
+    count = wide(0)
     for part in range(move.length[0]):
         item, away, to = move.item[part], move.away[part], move.to[part]
         for request in range(catalog.request_start[item], catalog.request_start[item + 1]):
             distance = trees.distance[catalog.request_node[request]]
             offered, nearest = distance[to] if to >= 0 else np.inf, layout.nearest[request]
             if nearest == away:
-                nearest = _nearest_holder(
-                    catalog, trees, layout, item, np.int64(catalog.request_node[request])
-                )
+                nearest = _nearest_holder(catalog, trees, layout, item, wide(catalog.request_node[request]))
             elif offered < layout.distance[request]:
                 nearest = to
             for parcel in range(parcels.start[request], parcels.start[request + 1]):
@@ -125,10 +111,10 @@ def _lift_for_move(state: State, trees: Trees) -> int:
 
 @helper
 def _nearest_holder(catalog: Catalog, trees: Trees, layout: Layout, item: int, asker: int) -> int:
-    source, rank = np.int64(nearest_source(catalog, item, trees.distance[asker])), 0
+    source, rank = wide(nearest_source(catalog, item, trees.distance[asker])), 0
     while trees.cache_distance[asker, rank] < trees.distance[asker, source]:
         if layout.standing[item, trees.cache[asker, rank]] == COPY:
-            return np.int64(trees.cache[asker, rank])
+            return wide(trees.cache[asker, rank])
         rank += 1
     return source
 
@@ -136,7 +122,7 @@ def _nearest_holder(catalog: Catalog, trees: Trees, layout: Layout, item: int, a
 @helper
 def _lift_at_random(state: State) -> int:
     """Note a parcel, and perhaps others into the same node, so that they can trade places."""
-    parcels, dice, count = state.parcels, state.market.dice, np.int64(0)
+    parcels, dice, count = state.parcels, state.market.dice, wide(0)
     place = int(uniform(dice) * len(parcels.volume))
     asker = parcels.asker[parcels.by_asker[place]]
     for _ in range(1 + int(3 * uniform(dice))):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachenet._model.arrays import Floats, Ints, owners
-from cachenet._model.jit import helper, kernel
+from cachenet._model.jit import helper, kernel, wide
 from cachenet._model.plan import Placement
 from cachenet._numerics.catalog import Catalog
 from cachenet._numerics.heap import Heap, pop, push
@@ -46,7 +46,8 @@ def layout_of(catalog: Catalog, room: Floats, copies: Placement) -> Layout:
         np.zeros((nodes, items), np.int32),
         np.zeros(nodes, np.int64),
         np.zeros(requests, np.int64),
-        *np.zeros((2, requests)),
+        np.zeros(requests),
+        np.zeros(requests),
         np.zeros(nodes),
     )
 
@@ -62,11 +63,11 @@ def reassess(catalog: Catalog, trees: Trees, layout: Layout, item: int) -> int:
     for request in range(catalog.request_start[item], catalog.request_start[item + 1]):
         asker, rate = catalog.request_node[request], catalog.request_rate[request]
         caches, distances = trees.cache[asker], trees.cache_distance[asker]
-        nearest, least = np.int64(-1), np.inf
+        nearest, least = wide(-1), np.inf
         for entry in range(catalog.source_start[item], catalog.source_start[item + 1]):
             if trees.distance[asker, catalog.source_node[entry]] < least:
                 nearest, least = (
-                    np.int64(catalog.source_node[entry]),
+                    wide(catalog.source_node[entry]),
                     trees.distance[asker, catalog.source_node[entry]],
                 )
         second, nearer = least, 0
@@ -74,7 +75,7 @@ def reassess(catalog: Catalog, trees: Trees, layout: Layout, item: int) -> int:
             nearer += 1
         rank = nearer
         if distances[nearer] < least:
-            nearest, least, rank = np.int64(caches[nearer]), distances[nearer], nearer + 1
+            nearest, least, rank = wide(caches[nearer]), distances[nearer], nearer + 1
             while distances[rank] < second and standing[caches[rank]] != COPY:
                 rank += 1
             second = min(second, distances[rank])
@@ -97,15 +98,15 @@ def refresh(catalog: Catalog, trees: Trees, layout: Layout, heap: Heap) -> int:
     """Reassess every item and shortlist for each cache those worth most for their size; return the steps."""
     steps = layout.worth.size // 4
     for item in range(len(catalog.size)):
-        steps += reassess(catalog, trees, layout, np.int64(item))
+        steps += reassess(catalog, trees, layout, wide(item))
     for node in range(len(layout.held)):
-        size, floor = np.int64(0), 0.0
+        size, floor = wide(0), 0.0
         for item in range(len(catalog.size)):
             if (
                 layout.worth[node, item] > floor * catalog.size[item]
                 and FREE <= layout.standing[item, node] <= COPY
             ):
-                size = push(heap, size, layout.worth[node, item] / catalog.size[item], np.int64(item))
+                size = push(heap, size, layout.worth[node, item] / catalog.size[item], wide(item))
                 if size > SHORTLIST + layout.held[node]:
                     size = pop(heap, size)
                     floor = heap.key[0]

@@ -1,4 +1,4 @@
-"""Proposing a move: add, drop, shift or exchange a copy, evict to make it fit, and refill what that leaves empty.
+"""Proposing a move: add, drop, shift or exchange a copy, evict to make it fit, and refill the room left.
 
 A move touches each item at most once, so under fixed link prices its parts simply add up.
 """
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachenet._model.arrays import Flags, Floats, Ints
-from cachenet._model.jit import helper
+from cachenet._model.jit import helper, wide
 from cachenet._numerics.catalog import Catalog
 from cachenet._numerics.shortest_paths import Trees
 from cachenet._numerics.storage import Storage, extra_cost, room, store
@@ -42,16 +42,15 @@ class Market(NamedTuple):
 
 
 def new_move(items: int) -> Move:
-    return Move(
-        *np.zeros((3, LONGEST), np.int64), np.zeros(1, np.int64), np.zeros(2), np.zeros(items, np.bool_)
-    )
+    item, away, to = np.zeros((3, LONGEST), np.int64)
+    return Move(item, away, to, np.zeros(1, np.int64), np.zeros(2), np.zeros(items, np.bool_))
 
 
 @helper
 def uniform(dice: Ints) -> float:
     """A number in [0, 1) from a 64-bit linear congruential generator (Knuth's MMIX constants)."""
     dice[0] = dice[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64(dice[0] >> np.uint64(11)) * 2.0**-53
+    return wide(dice[0] >> np.uint64(11)) * 2.0**-53
 
 
 @helper
@@ -66,24 +65,24 @@ def propose(
     allowed: float,
 ) -> int:
     """Build a move, already counted in `storage`. Returns the steps taken, negated if there is no move."""
-    kind, node = uniform(market.dice), np.int64(market.sites[int(uniform(market.dice) * len(market.sites))])
-    away, to, steps = np.int64(-1), np.int64(-1), 6
+    kind, node = uniform(market.dice), wide(market.sites[int(uniform(market.dice) * len(market.sites))])
+    away, to, steps = wide(-1), wide(-1), 6
     if kind < _DROP or layout.held[node] == 0:
-        item, to = np.int64(layout.shortlist[node, int(uniform(market.dice) * layout.listed[node])]), node
+        item, to = wide(layout.shortlist[node, int(uniform(market.dice) * layout.listed[node])]), node
         change = -layout.worth[node, item]
     else:
-        item, away = np.int64(layout.content[node, int(uniform(market.dice) * layout.held[node])]), node
+        item, away = wide(layout.content[node, int(uniform(market.dice) * layout.held[node])]), node
         change = layout.worth[node, item]
         if kind >= _SHIFT:
             to = _neighbour(catalog, trees, layout, market, item, away)
     if to >= 0 and layout.standing[item, to] != FREE:
         return -steps
-    partner, partner_change, size = np.int64(-1), 0.0, catalog.size[item]
+    partner, partner_change, size = wide(-1), 0.0, catalog.size[item]
     if to >= 0 and away >= 0:
         change = _shift(catalog, trees, layout, item, away, to)
         steps += (catalog.request_start[item + 1] - catalog.request_start[item]) // 3
         if kind >= _EXCHANGE and layout.held[to]:
-            partner = np.int64(layout.content[to, int(uniform(market.dice) * layout.held[to])])
+            partner = wide(layout.content[to, int(uniform(market.dice) * layout.held[to])])
             if layout.standing[partner, away] != FREE:
                 return -steps
             partner_change, size = (
@@ -107,7 +106,7 @@ def propose(
     while grown >= 0 and room(storage, grown) < 0:
         crowded = grown
         if storage.used[grown] <= storage.capacity[grown]:  # it is the budget that is exceeded
-            crowded = np.int64(market.sites[int(uniform(market.dice) * len(market.sites))])
+            crowded = wide(market.sites[int(uniform(market.dice) * len(market.sites))])
         evicted = _evict(
             catalog, trees, layout, storage, market, move, crowded, -room(storage, grown), heat, discount
         )
@@ -152,14 +151,14 @@ def _neighbour(catalog: Catalog, trees: Trees, layout: Layout, market: Market, i
     centre, first = node, catalog.request_start[item]
     for _ in range(4 if uniform(market.dice) < 0.4 or trees.cache_distance[node, 1] == np.inf else 0):
         request = first + int(uniform(market.dice) * (catalog.request_start[item + 1] - first))
-        centre = np.int64(catalog.request_node[request])
+        centre = wide(catalog.request_node[request])
         if layout.nearest[request] == node:
             break
     spread = uniform(market.dice)
     rank = (centre == node) + int(spread * spread * min(24, len(market.sites) - (centre == node)))
     while rank > 0 and trees.cache_distance[centre, rank] == np.inf:
         rank //= 2
-    return np.int64(trees.cache[centre, rank])
+    return wide(trees.cache[centre, rank])
 
 
 @helper
@@ -188,16 +187,16 @@ def _evict(
     discount: float,
 ) -> bool:
     """Evict the copy that loses least, into the room that the move's first part left if that pays."""
-    item, least = np.int64(-1), np.inf
+    item, least = wide(-1), np.inf
     for other in layout.content[node, : layout.held[node]]:
         size = catalog.size[other]
         freed = min(size, needed) + discount * max(size - needed, 0.0)
         score = layout.worth[node, other] - market.rent[node] * freed + 4 * heat * uniform(market.dice)
         if score < least and not move.touched[other]:
-            item, least = np.int64(other), score
+            item, least = wide(other), score
     if item < 0:
         return False
-    vacated, size, to, change = move.away[0], catalog.size[item], np.int64(-1), layout.worth[node, item]
+    vacated, size, to, change = move.away[0], catalog.size[item], wide(-1), layout.worth[node, item]
     if (
         vacated >= 0
         and layout.standing[item, vacated] == FREE
@@ -226,7 +225,7 @@ def _refill(
 ) -> int:
     steps = 0
     while move.length[0] < LONGEST:
-        item, best, space = np.int64(-1), -np.inf, room(storage, node)
+        item, best, space = wide(-1), -np.inf, room(storage, node)
         steps += 4 + layout.listed[node] // 3
         for other in layout.shortlist[node, : layout.listed[node]]:
             size = catalog.size[other]
@@ -238,8 +237,8 @@ def _refill(
                 )
                 free = score > best and layout.standing[other, node] == FREE and not move.touched[other]
                 if free and layout.worth[node, other] > extra_cost(storage, node, size):
-                    item, best = np.int64(other), score
+                    item, best = wide(other), score
         if item < 0:
             break
-        _record(catalog, storage, move, item, np.int64(-1), node, -layout.worth[node, item])
+        _record(catalog, storage, move, item, wide(-1), node, -layout.worth[node, item])
     return steps

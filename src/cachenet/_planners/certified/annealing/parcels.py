@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachenet._model.arrays import Floats, Ints
-from cachenet._model.jit import helper
+from cachenet._model.jit import helper, wide
 from cachenet._numerics.heap import Heap, new_heap, pop, push
 from cachenet._numerics.shortest_paths import Network, Trees
 from cachenet._planners.certified.resources import Resources, true_cost
@@ -79,7 +79,7 @@ def carry(parcels: Parcels, roads: Roads, parcel: int, sign: float) -> float:
 
 @helper
 def send(parcels: Parcels, roads: Roads, trees: Trees, parcel: int, nearest: int, standing: Ints) -> float:
-    """Give a parcel the path that adds least, from any node whose `standing` is positive; return what it adds.
+    """Give a parcel the path that adds least, from a node whose `standing` is positive; return what it adds.
 
     The tree path from its `nearest` holder is taken without a search if it costs what its links alone would.
     """
@@ -89,7 +89,7 @@ def send(parcels: Parcels, roads: Roads, trees: Trees, parcel: int, nearest: int
         link = trees.next_link[asker, node]
         extra += softened_cost(roads.resources, link, roads.flow[link] + volume) - roads.cost[link]
         plain += roads.resources.weight[link] * volume
-        parcels.arena[top], top, node = link, top + 1, np.int64(trees.link_target[link])
+        parcels.arena[top], top, node = link, top + 1, wide(trees.link_target[link])
     source = nearest
     if extra > plain * (1 + 1e-6):
         found = _search(roads, asker, volume, standing, extra)
@@ -99,7 +99,7 @@ def send(parcels: Parcels, roads: Roads, trees: Trees, parcel: int, nearest: int
                 parcels.arena[top], top, node = (
                     roads.via[node],
                     top + 1,
-                    np.int64(trees.link_target[roads.via[node]]),
+                    wide(trees.link_target[roads.via[node]]),
                 )
     parcels.source[parcel], parcels.begin[parcel], parcels.end[parcel] = source, parcels.top[0], top
     parcels.top[0] = top
@@ -111,7 +111,7 @@ def _search(roads: Roads, asker: int, volume: float, standing: Ints, to_beat: fl
     """Dijkstra's search backwards from the asker. Returns a holder cheaper than `to_beat`, or -1."""
     network, heap = roads.network, roads.heap
     roads.steps[0] += 1
-    stamp, size, found = roads.steps[0], np.int64(1), np.int64(-1)
+    stamp, size, found = roads.steps[0], wide(1), wide(-1)
     heap.key[0], heap.value[0], roads.reach[asker], roads.seen[asker] = 0.0, asker, 0.0, stamp
     while size and heap.key[0] < to_beat:
         reach, node = heap.key[0], heap.value[0]
@@ -120,7 +120,7 @@ def _search(roads: Roads, asker: int, volume: float, standing: Ints, to_beat: fl
             continue
         for entry in range(network.in_start[node], network.in_start[node + 1]):
             link = network.in_link[entry]
-            other = np.int64(network.source[link])
+            other = wide(network.source[link])
             known = min(to_beat, roads.reach[other]) if roads.seen[other] == stamp else to_beat
             if known <= reach:
                 continue
