@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from cachenet._io import plan_tables
@@ -100,18 +99,13 @@ class Result:
         return f"<Result{state} by {self.summary['planner']}: cost {self.cost:.6g}{gap}>"
 
     def _infeasibility(self) -> dict[str, Any]:
-        flow, capacity, proof = (
-            self.evaluation.link_flow,
-            self.scenario.links.capacity,
-            self.plan.impossibility,
-        )
+        flow, capacity = self.evaluation.link_flow, self.scenario.links.capacity
+        proof = self.plan.impossibility
         links = named_links(self.scenario, capacity=capacity, needs=flow - capacity)
         over = links.filter(overloaded(self.scenario, flow)).sort(
             "needs", descending=True, maintain_order=True
         )
-        cut = links.filter(np.isin(np.arange(len(flow)), proof.links if proof else ())).select(
-            "source", "target"
-        )
+        cut = links.select(pl.col("source", "target").gather(list(proof.links) if proof else []))
         return {
             "proved": proof is not None,
             "links": over.to_dicts(),

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from cachenet._model.arrays import Floats
 from cachenet._model.costs import LINEAR
 from cachenet._numerics.program import Program
+from cachenet._numerics.watch import Watch
 from cachenet._planners.certified.master import Master
 from cachenet._planners.certified.resources import true_costs, true_slopes
 
@@ -15,10 +16,10 @@ from cachenet._planners.certified.resources import true_costs, true_slopes
 _STEPS = np.geomspace(1 / 1024, 1, 6)
 
 
-def mix_exactly(master: Master, penalty: float) -> Floats | None:
+def mix_exactly(master: Master, penalty: float, watch: Watch | None) -> Floats | None:
     """Re-weight the columns, paying `penalty` for each unit of overflow that cannot be avoided.
 
-    Returns the resources' dual prices, or None if the solver fails, which leaves the mix as it was.
+    Returns the dual prices, or None if the solver fails or is stopped, which leaves the mix as it was.
     """
     pool, resources, count = master.pool, master.resources, len(master.load)
     columns = csr_array(
@@ -70,7 +71,7 @@ def mix_exactly(master: Master, penalty: float) -> Floats | None:
         return None
     blocks, row = np.unique(block, return_inverse=True)
     program.add_rows(len(blocks), 0.0, 1.0, (row, weight, 1.0))
-    solution = program.solve()
+    solution = program.solve(watch)
     if solution.values is None:
         return None
 

@@ -89,7 +89,8 @@ class Prover:
         if not length.any():
             return
         length[length < 0.02 * length.max()] = 0.0  # so that the proof names only the links at fault
-        quote, priced = relaxation.quote(price), np.flatnonzero(length)
+        quote = relaxation.quote(price)
+        priced = np.argsort(-length, kind="stable")[: np.count_nonzero(length)]
         worth = float(relaxation.respond(quote.length, quote.offer).bound.sum()) + relaxation.resource_terms(
             quote, self._free
         )

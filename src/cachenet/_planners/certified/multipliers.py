@@ -28,7 +28,9 @@ class Multipliers:
         resources, limited = self._resources, self._limited
         price = np.maximum(self._typical[limited], resources.multiplier[limited])
         # Measuring against the load stops a grossly overloaded resource from overshooting.
-        span = np.maximum(np.maximum(resources.limit, load)[limited], 1e-6 * load.max(initial=0.0) + 1e-200)
+        span = np.maximum(resources.limit, load)[limited]
+        # A limit near 0 is measured by what the busiest resource is worth: their loads differ in unit.
+        span = np.maximum(span, 1e-6 * (self._typical * load).max(initial=0.0) / price + 1e-200)
         resources.stiffness[limited] = self._factor * price / span
 
     def move(self, load: Floats) -> None:

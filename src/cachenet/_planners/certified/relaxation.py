@@ -12,7 +12,7 @@ import numpy as np
 
 from cachenet._model.arrays import Floats
 from cachenet._model.certificate import link_terms, storage_terms
-from cachenet._model.plan import Certificate
+from cachenet._model.plan import Certificate, Impossibility
 from cachenet._model.scenario import Scenario, traffic
 from cachenet._numerics.catalog import catalog_of, pinned_storage
 from cachenet._numerics.shortest_paths import network_of, shortest_trees
@@ -50,6 +50,7 @@ class Relaxation:
         self._base_load = np.concatenate([np.zeros(self.links), self._pinned, [self._pinned.sum()]])
         self._largest = np.where(self.network.has_cache, np.inf, 0.0)
         self.only_items_that_fit = False
+        self.impossible: Impossibility | None = None  # the proof, once there is one, that no plan fits
         self.typical = open_prices(self.blocks, self.resources, self._base_load)
         self._multipliers = Multipliers(self.resources, self.typical)
         self._price = true_slopes(self.resources, self._base_load) + self.resources.multiplier

@@ -31,9 +31,12 @@ _HURRIED_ROUNDS = 12  # when time is up, still worth spending to get a feasible 
 _PENALTY = 1e4  # for overflow, as a multiple of the highest price
 
 
-def route(relaxation: Relaxation, chosen: Placement, tolerance: float, watch: Watch) -> Plan:
-    """Routes within `tolerance` of the cheapest that keep the link capacities, or that exceed them least."""
-    router = _Router(relaxation, chosen)
+def route(relaxation: Relaxation, chosen: Placement, tolerance: float, watch: Watch, needed: bool) -> Plan:
+    """Routes within `tolerance` of the cheapest that keep the link capacities, or that exceed them least.
+
+    `needed` says that no feasible plan is at hand, so that getting one is worth running over the time.
+    """
+    router, needed = _Router(relaxation, chosen), needed and not relaxation.impossible
     master, resources = router.master, router.master.resources
     curved = (resources.kind != LINEAR).any()
     multipliers = Multipliers(resources, relaxation.typical[: relaxation.links])
@@ -44,22 +47,22 @@ def route(relaxation: Relaxation, chosen: Placement, tolerance: float, watch: Wa
         router.answer(master.price)
         multipliers.move(master.load)
         master.reweight(10)
-    price = master.price
     settled = not master.overflow.any() and (curved or router.within(master.cost, tolerance))
-    penalty = _PENALTY * max(price.max(initial=0.0), relaxation.typical[0])
-    for attempt in range(0 if settled else _EXACT_ROUNDS):
-        duals = mix_exactly(master, penalty)
+    penalty = _PENALTY * max(master.price.max(initial=0.0), relaxation.typical[0])
+    overflows: list[float] = []
+    while not settled:
+        duals = mix_exactly(master, penalty, None if needed else watch)
         if duals is None:
             break
-        price, fits = duals, (master.load <= resources.limit * (1 + 1e-8)).all()
-        if fits and (watch.should_stop() or router.within(master.cost, tolerance)):
-            break
-        if (
-            attempt + 1 == _EXACT_ROUNDS
-            or (attempt >= _HURRIED_ROUNDS and watch.should_stop())
-            or not router.answer(price)
-        ):
-            break
+        overflows.append(float(master.overflow.sum()))
+        if (master.load <= resources.limit * (1 + 1e-8)).all():
+            settled = watch.should_stop() or router.within(master.cost, tolerance)
+        else:
+            # Where some overflow is proved unavoidable, its last few percent are not worth the wait.
+            wait, progress = (1, 0.9) if relaxation.impossible else (3, 0.999)
+            settled = len(overflows) > wait and overflows[-1] > progress * overflows[-1 - wait]
+        most = _HURRIED_ROUNDS * needed if watch.should_stop() else _EXACT_ROUNDS
+        settled = settled or len(overflows) >= most or not router.answer(duals)
     return plan_of(relaxation.scenario, chosen, router.routes())
 
 

@@ -31,6 +31,7 @@ _SAMPLE_ROUNDS = 25
 _PATIENCE = 40  # rounds in which the relaxation's slack must shrink
 _QUICK_POLISH, _FULL_POLISH = 40, 600
 _REPAIRS = 4
+_FEW_COPIES = 1_000  # below which annealing lessens an unavoidable overload enough to matter
 # The largest problems handed to HiGHS whole, in variables and possible copies: to close a gap, and to
 # find any feasible plan at all.
 _SMALL, _SMALL_IF_STUCK = (12_000, 160), (40_000, 1_000)
@@ -60,7 +61,6 @@ class _Search:
         self._best = Incumbent(self._scenario, nearest_plan(self._scenario, no_copies()))
         # Split plans are no answer to a request for single paths, but the best of them is where those start.
         self._splits = copy.copy(self._best) if self._single_path else self._best
-        self._impossibility: Impossibility | None = None
 
     def run(self) -> Plan:
         relaxation, best = self._relaxation, self._best
@@ -72,14 +72,14 @@ class _Search:
         certificate = self._certify(quote, _QUICK_POLISH)
         if not self._whole:
             self._round(fractional_placement)
-        if self._whole or not (best.evaluation.feasible or self._impossibility):
+        if self._whole or not (best.evaluation.feasible or relaxation.impossible):
             self._plan_whole_copies()
-        if not (self._done() or self._impossibility):
+        if not (self._done() or relaxation.impossible):
             certificate = self._certify(quote, _FULL_POLISH)
-        if not (self._whole or self._done() or self._impossibility):
+        if not (self._whole or self._done() or relaxation.impossible):
             self._solve_if_small()
-        if self._impossibility and not best.evaluation.feasible:
-            return dataclasses.replace(best.plan, impossibility=self._impossibility)
+        if relaxation.impossible and not best.evaluation.feasible:
+            return dataclasses.replace(best.plan, impossibility=relaxation.impossible)
         return dataclasses.replace(best.answer(), certificate=certificate)
 
     def _done(self) -> bool:
@@ -106,8 +106,8 @@ class _Search:
             slack = relaxation.slack
             self._watch.report("pricing", self._best.cost, self._best.bound, estimated_gap=slack)
             least, since = (slack, 0) if slack < 0.95 * least else (least, since + 1)
-            if self._impossibility or prover.attempt():
-                self._impossibility = prover.least_shortfall(self._watch) or self._impossibility
+            if prover.attempt():
+                relaxation.impossible = prover.least_shortfall(self._watch)
                 return
             if (
                 (rounds >= 1 and slack <= self._tolerance)
@@ -126,31 +126,39 @@ class _Search:
         """Route a placement made from the mix. If that overloads links, leave more room and try again."""
         for attempts_left in reversed(range(_REPAIRS)):
             self._report("rounding")
-            plan = route(self._relaxation, placement_from(self._relaxation), self._tolerance / 5, self._watch)
+            chosen, needed = placement_from(self._relaxation), not self._splits.evaluation.feasible
+            plan = route(self._relaxation, chosen, self._tolerance / 5, self._watch, needed)
             evaluation = self._splits.offer(plan)
-            if evaluation.feasible or self._impossibility or self._watch.should_stop() or not attempts_left:
+            if (
+                evaluation.feasible
+                or self._relaxation.impossible
+                or self._watch.should_stop()
+                or not attempts_left
+            ):
                 break
             self._relaxation.make_room(evaluation.link_flow)
         return self._splits.plan
 
     def _plan_whole_copies(self) -> None:
         relaxation, best, watch = self._relaxation, self._best, self._watch
-        if self._whole and not watch.should_stop(0.5) and relaxation.allow_only_items_that_fit():
+        hurried = watch.should_stop(0.5) or relaxation.impossible
+        if self._whole and not hurried and relaxation.allow_only_items_that_fit():
             self._find_prices()
         prices = relaxation.best
         start = self._round(whole_placement)
         annealer = Annealer(relaxation, best, start, self._single_path, self._seed, watch)
         if self._single_path:
             annealer.unsplit()
+        few_copies = len(start.placement) < _FEW_COPIES
         for done, effort in enumerate(annealer.efforts(self._gap)):
-            if self._done() or (self._impossibility and done >= 2):
+            if self._done() or (relaxation.impossible and done >= 2 * few_copies):
                 break
             self._report("annealing")
             annealer.improve(effort, self._tolerance / 5)
             if done == 1 and self._whole and best.evaluation.feasible and not self._done():
                 values = self._certify(prices, 4 * _QUICK_POLISH)
                 best.raise_bound(knapsack_bound(relaxation, prices, values, best.cost, self._gap, watch))
-            if done == 1 and not (self._done() or self._impossibility):
+            if done == 1 and not (self._done() or relaxation.impossible):
                 self._solve_if_small()
 
     def _solve_if_small(self) -> None:
@@ -162,4 +170,4 @@ class _Search:
         if solve_exactly(
             scenario, best, self._whole, self._single_path, self._gap / 100, self._watch, _BRANCHES
         ):
-            self._impossibility = Impossibility()
+            self._relaxation.impossible = Impossibility()

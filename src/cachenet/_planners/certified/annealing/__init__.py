@@ -71,7 +71,8 @@ class Annealer:
             if self._single_path:
                 best.offer(chain.plan())
             elif not (watch.should_stop() and best.evaluation.feasible):
-                best.offer(route(relaxation, chain.placement(), tolerance, watch))
+                needed = not best.evaluation.feasible
+                best.offer(route(relaxation, chain.placement(), tolerance, watch, needed))
 
     def _heat(self, start: Plan) -> float:
         """A tenth of what a copy pays in rent, or less if the plan is already that close for each copy."""

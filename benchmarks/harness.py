@@ -1,0 +1,45 @@
+"""What the benchmarks share: the reference cases, timing a command, and printing a table."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+GENERATED = Path(__file__).resolve().parent / "generated"
+_LARGE = {"cdn-200k": 200_000, "cdn-1m": 1_000_000}
+
+
+def case_folder(case: str) -> Path:
+    """A reference case. The two that are too large to store are generated on first use."""
+    if not SHARED.is_dir():
+        sys.exit(f"The reference cases are not in {SHARED}.")
+    if case not in _LARGE:
+        return SHARED / "cases" / case
+    if not (GENERATED / case).exists():
+        draft, maker = GENERATED / f"{case}.draft", SHARED / "tools" / "make_cases.py"
+        subprocess.run([sys.executable, maker, draft, "sndlib/germany50", str(_LARGE[case]), "1"], check=True)
+        draft.rename(GENERATED / case)
+    return GENERATED / case
+
+
+def run_cachenet(*arguments: object, **environment: str) -> tuple[Any, float, float]:
+    """A command's JSON, its seconds from start to exit, and its peak memory in megabytes."""
+    command, started = [sys.executable, "-m", "cachenet", *map(str, arguments), "--json"], time.perf_counter()
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=os.environ | environment
+    ) as process:
+        output = process.stdout.read()
+        usage = os.wait4(process.pid, 0)[2]
+    return json.loads(output), time.perf_counter() - started, usage.ru_maxrss / 1024
+
+
+def print_table(header: list[str], rows: Iterable[Iterable[object]]) -> None:
+    """Markdown, a row at a time."""
+    print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

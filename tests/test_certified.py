@@ -1,0 +1,201 @@
+"""The certified planner's behaviour: edge cases, limits, units, stopping and repeatability."""
+
+import logging
+import math
+import os
+import signal
+
+import networkx as nx
+import numpy as np
+import polars as pl
+import pytest
+
+import cachenet
+
+
+def backbone(items=150, size=1.0, rate=1.0, cost=1.0, headroom=1.0, pins=None):
+    """A ring with chords, unequal items, and scarce caches and links."""
+    random, graph = np.random.default_rng(1), nx.circulant_graph(10, [1, 4])
+    sizes = random.lognormal(0, 0.5, items)
+    for _, _, link in graph.edges(data=True):
+        link.update(cost=cost * random.uniform(1, 5), capacity=headroom * 1.5 * items * size * rate)
+    nx.set_node_attributes(graph, 0.05 * sizes.sum() * size, "cache_capacity")
+    popularity = np.arange(1, items + 1) ** -0.8
+    asked = random.choice(items, 12 * items, p=popularity / popularity.sum())
+    return cachenet.Scenario.from_networkx(
+        graph,
+        items={"item": range(items), "origin": [0] * items, "size": sizes * size},
+        demand={"node": random.integers(10, size=len(asked)), "item": asked, "rate": [rate] * len(asked)},
+        pins=pins,
+    )
+
+
+def same_plan(a, b):
+    return all(getattr(a, table).equals(getattr(b, table)) for table in ("placement", "paths", "routes"))
+
+
+@pytest.mark.parametrize(
+    ("tables", "cost"),
+    [
+        ({"links": "source,target,cost\norigin,cache,0\ncache,user,0\n"}, 0),
+        ({"links": "source,target,cost,capacity\norigin,cache,0,1\ncache,user,0,\n"}, 0),
+        ({"links": "source,target,cost,capacity\norigin,cache,10,\ncache,user,1,\norigin,user,0,0\n"}, 14),
+        ({"demand": "node,item,rate\n"}, 0),
+        ({"demand": "node,item,rate\nuser,hot,0\n"}, 0),
+        ({"nodes": "node\norigin\ncache\nuser\n"}, 44),
+        ({"items": "item,origin,size\nhot,origin,2\ncold,origin,2\n"}, 88),
+        ({"demand": "node,item,rate\norigin,hot,9\nuser,cold,1\n"}, 1),
+        ({"links": "source,target\n", "demand": "node,item,rate\norigin,hot,9\n"}, 0),
+        ({"pins": "node,item,rule\ncache,cold,must\n"}, 34),
+        ({"pins": "node,item,rule\ncache,hot,never\n"}, 34),
+        ({"toml": "budget = 0.5\n"}, 44),
+    ],
+)
+@pytest.mark.parametrize("planner", ["certified", "exact"])
+@pytest.mark.parametrize("routing", ["split", "single-path"])
+def test_edge_cases_reach_the_optimum(folder, tmp_path, tables, cost, planner, routing):
+    scenario = folder(**tables)
+    result = cachenet.plan(scenario, planner, routing=routing)
+    assert (result.feasible, result.cost) == (True, pytest.approx(cost))
+    assert result.gap <= 0.005
+    result.write(tmp_path / "plan")
+    assert cachenet.check(scenario, tmp_path / "plan")["faults"] == []
+
+
+@pytest.fixture(scope="module")
+def reference():
+    return cachenet.plan(backbone())
+
+
+def test_it_beats_the_baselines_with_links_that_bind(reference):
+    assert reference.gap < 0.01
+    assert reference.summary["max_link_utilisation"] == pytest.approx(1)
+    assert not cachenet.plan(backbone(), "greedy").feasible
+    roomy = backbone(headroom=100)
+    costs = [cachenet.plan(roomy, name).cost for name in ("certified", "greedy", "popular", "none")]
+    assert costs == sorted(set(costs))
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1e9])
+@pytest.mark.parametrize("what", ["size", "rate", "cost"])
+def test_units_do_not_matter(reference, what, factor):
+    result = cachenet.plan(backbone(**{what: factor}))
+    assert result.feasible
+    assert result.cost / factor == pytest.approx(reference.cost, rel=0.005)
+    assert result.summary["certified_bound"] / factor == pytest.approx(
+        reference.summary["certified_bound"], rel=0.005
+    )
+
+
+@pytest.mark.parametrize("items", [150, 4000])
+def test_the_plan_does_not_depend_on_the_number_of_threads(monkeypatch, items):
+    results = []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("CACHENET_THREADS", threads)
+        results.append(cachenet.plan(backbone(items), seed=5))
+    assert same_plan(*results)
+    assert results[0].lower_bound == results[1].lower_bound
+
+
+@pytest.mark.parametrize("caching", ["whole", "fractional"])
+def test_a_budget_and_pins_are_kept_and_raise_the_bound(tmp_path, caching):
+    pins = [
+        {"node": 5, "item": 999, "rule": "must"},
+        *({"node": v, "item": 0, "rule": "never"} for v in (3, 4)),
+    ]
+    scenario = backbone(1000, headroom=2, pins=pins)
+    free = cachenet.plan(backbone(1000, headroom=2), caching=caching)
+    result = cachenet.plan(scenario, budget="20%", caching=caching)
+    held = set(result.placement.select("node", "item").rows())
+    assert ("5", "999") in held
+    assert not held & {("3", "0"), ("4", "0")}
+    assert result.cache_loads["used"].sum() <= 0.2 * scenario.items.size.sum() * (1 + 1e-6)
+    assert free.cost < result.summary["certified_bound"] <= result.cost
+    assert result.gap < 0.01
+    result.write(tmp_path / "bound")
+    free.write(tmp_path / "free")
+    checked = cachenet.check(scenario, tmp_path / "bound")
+    assert checked["ok"]
+    assert checked["certified_bound"] == pytest.approx(result.summary["certified_bound"])
+    faults = " ".join(cachenet.check(scenario, tmp_path / "free", budget="20%")["faults"])
+    assert "pin" in faults
+    assert "budget" in faults
+
+
+def test_the_price_of_a_cache_predicts_what_enlarging_it_saves():
+    scenario = backbone(1000)
+    before = cachenet.plan(scenario, caching="fractional", gap=1e-4)
+    best = before.upgrades.filter(kind="cache").row(0, named=True)
+    tables, extra = scenario.tables(), 0.1 * scenario.nodes.cache_capacity[0]
+    grown = pl.col("cache_capacity") + (pl.col("node") == best["node"]) * float(extra)
+    tables["nodes"] = tables["nodes"].with_columns(grown)
+    after = cachenet.plan(cachenet.Scenario.from_tables(**tables), caching="fractional", gap=1e-4)
+    assert before.cost - after.cost == pytest.approx(best["saving"] * extra, rel=0.15)
+
+
+def test_single_paths_keep_the_capacities(reference):
+    result = cachenet.plan(backbone(), routing="single-path")
+    assert result.feasible
+    assert result.routes["share"].to_list() == [1.0] * len(result.scenario.demand)
+    assert result.cost <= 1.05 * reference.cost
+
+
+def test_an_impossible_scenario_names_the_link_and_its_shortfall(cli, folder, tmp_path):
+    scenario = folder(links="source,target,cost,capacity\norigin,cache,10,0.25\ncache,user,1,\n")
+    run = cli("plan", scenario, "-o", tmp_path / "plan", "--json")
+    found = run.json["infeasibility"]
+    assert (run.code, run.json["feasible"], found["proved"]) == (3, False, True)
+    assert [(row["source"], row["target"]) for row in found["links"]] == [("origin", "cache")]
+    assert found["links"][0]["needs"] == pytest.approx(0.75)
+    assert found["shortfall"] == pytest.approx(0.75, rel=0.01)
+    assert "proved" in cli("plan", scenario).out
+    assert cli("check", scenario, tmp_path / "plan").code == 3
+
+
+def test_a_baselines_overload_is_no_proof(cli, folder):
+    scenario = folder(links="source,target,cost,capacity\norigin,cache,10,1\ncache,user,1,\n")
+    run = cli("plan", scenario, "--planner", "none", "--json")
+    assert (run.code, run.json["infeasibility"]["proved"]) == (3, False)
+
+
+@pytest.mark.parametrize("stage", ["pricing", "rounding", "annealing"])
+def test_ctrl_c_returns_the_best_plan_so_far_with_a_true_gap(reference, stage):
+    sent = []
+
+    def interrupt(progress):
+        if progress.stage == stage and not sent:
+            sent.append(signal.raise_signal(signal.SIGINT))
+
+    result = cachenet.plan(backbone(), gap=0, progress=interrupt)
+    assert result.summary["interrupted"]
+    assert result.feasible
+    assert result.lower_bound <= reference.cost
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_time_limit_that_has_passed_still_gives_a_feasible_plan(reference):
+    result = cachenet.plan(backbone(), time_limit=1e-9)
+    assert result.feasible
+    assert result.lower_bound <= reference.cost < math.inf
+
+
+def test_a_cluster_gives_the_local_plan_even_if_a_worker_is_killed(caplog):
+    distributed = pytest.importorskip("distributed")
+    scenario, rounds = backbone(4000), []
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        victim = min(client.run(os.getpid).values())
+
+        def kill(progress):
+            rounds.append(progress.stage)
+            if rounds.count("pricing") == 3 and progress.stage == "pricing":
+                assert all(client.has_what().values())
+                os.kill(victim, signal.SIGKILL)
+
+        shared = cachenet.plan(scenario, cluster=cluster.scheduler_address, gap=0.001, progress=kill)
+    assert rounds.count("pricing") > 3
+    assert "going on without it" not in caplog.text
+    assert same_plan(shared, cachenet.plan(scenario, gap=0.001))
