@@ -17,22 +17,27 @@ if TYPE_CHECKING:
     from cachenet._model.scenario import Scenario
     from cachenet._planners.base import Options, Planner
     from cachenet._planners.registry import planners
+    from cachenet._simulation.control import Period
     from cachenet._studies.checking import check
     from cachenet._studies.examples import example
     from cachenet._studies.planning import plan
     from cachenet._studies.result import Result
+    from cachenet._studies.simulating import simulate
+    from cachenet._studies.simulation import Simulation
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "Options",
     "Paths",
+    "Period",
     "Placement",
     "Plan",
     "Planner",
     "Result",
     "Routes",
     "Scenario",
+    "Simulation",
     "check",
     "evaluate",
     "example",
@@ -41,6 +46,7 @@ __all__ = [
     "planners",
     "read_plan",
     "read_scenario",
+    "simulate",
     "write_scenario",
 ]
 
@@ -54,10 +60,13 @@ _HOMES = {
     "_model.scenario": ["Scenario"],
     "_planners.base": ["Options", "Planner"],
     "_planners.registry": ["planners"],
+    "_simulation.control": ["Period"],
     "_studies.checking": ["check"],
     "_studies.examples": ["example"],
     "_studies.planning": ["plan"],
     "_studies.result": ["Result"],
+    "_studies.simulating": ["simulate"],
+    "_studies.simulation": ["Simulation"],
 }
 
 if not TYPE_CHECKING:

@@ -6,9 +6,11 @@ from cachenet._cli.output import AsJson, say, say_json
 
 
 def command(as_json: AsJson = False) -> None:
-    """List the planners, with their guarantees, sources and options."""
+    """List the planners, and the simulator's strategies and eviction policies."""
     from cachenet._planners.base import Options
     from cachenet._planners.registry import planners
+    from cachenet._simulation.eviction import POLICIES
+    from cachenet._simulation.strategies import STRATEGIES
 
     listed = [
         {key: getattr(planner, key) for key in ("name", "summary", "guarantee", "source", "fits")}
@@ -16,7 +18,7 @@ def command(as_json: AsJson = False) -> None:
         for planner in planners().values()
     ]
     if as_json:
-        say_json({"planners": listed})
+        say_json({"planners": listed, "strategies": STRATEGIES, "policies": POLICIES})
         return
     common = Options.model_json_schema()["properties"]
     for entry in listed:
@@ -27,4 +29,8 @@ def command(as_json: AsJson = False) -> None:
                 facts.append(f"Option {key}{default}: {option.get('description', '')}")
         say(f"{entry['name']}: {entry['summary']}")
         say(*(textwrap.fill(fact, 100, initial_indent="  ", subsequent_indent="    ") for fact in facts), "")
-    say(f"Every planner takes the options {', '.join(common)}.")
+    say(f"Every planner takes the options {', '.join(common)}.", "")
+    for title, names in (("Strategies", STRATEGIES), ("Policies", POLICIES)):
+        say(
+            textwrap.fill(f"{title}: {', '.join(names)}", 100, subsequent_indent="  ", break_on_hyphens=False)
+        )

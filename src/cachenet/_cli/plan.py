@@ -39,7 +39,7 @@ def command(
 ) -> None:
     """Decide what each cache stores and how requests are routed."""
     from cachenet._cli.plan_summary import summary_lines
-    from cachenet._cli.progress import showing_progress
+    from cachenet._cli.progress import describe, showing_status
     from cachenet._io.folders import require_replaceable
     from cachenet._planners.registry import find_planner, parse_options
     from cachenet._studies.planning import plan
@@ -59,8 +59,8 @@ def command(
     parse_options(find_planner(planner), options)
     if output:
         require_replaceable(output, "plan")
-    with showing_progress() as progress:
-        result = plan(scenario, planner, budget=budget, progress=progress, **options)
+    with showing_status("(Ctrl-C keeps the best so far)") as show:
+        result = plan(scenario, planner, budget=budget, progress=lambda now: show(describe(now)), **options)
     if output:
         result.write(output)
     if as_json:

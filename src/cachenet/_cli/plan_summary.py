@@ -7,16 +7,21 @@ import polars as pl
 from cachenet._cli.output import aligned, at_most, number
 from cachenet._model.errors import some
 from cachenet._model.evaluate import evaluate
+from cachenet._model.units import Units
 from cachenet._planners.baselines import plan_none, plan_popular
 from cachenet._studies.result import Result
 
-_SHOWN = 5
+SHOWN = 5
 
 
 def summary_lines(result: Result) -> list[str]:
     if not result.feasible:
         return _infeasible(result)
-    sections = _headline(result), _costs(result), _caches(result), _busiest_links(result), _upgrades(result)
+    links = busiest_links(result.link_loads, result.scenario.units)
+    return joined(_headline(result), _costs(result), _caches(result), links, _upgrades(result))
+
+
+def joined(*sections: list[str]) -> list[str]:
     return [line for section in sections if section for line in ("", *section)][1:]
 
 
@@ -65,18 +70,18 @@ def _caches(result: Result) -> list[str]:
         f"from {units.show_size(own.cache_used.sum())} at {loads.height} node(s)."
     ]
     if (result.scenario.nodes.cache_capacity == float("inf")).any() and loads.height:
-        rows = [(row["node"], units.show_size(row["used"])) for row in loads.head(_SHOWN).to_dicts()]
+        rows = [(row["node"], units.show_size(row["used"])) for row in loads.head(SHOWN).to_dicts()]
         lines += ["The largest:", *aligned(rows)]
     return lines
 
 
-def _busiest_links(result: Result) -> list[str]:
-    loads = result.link_loads.filter(pl.col("flow") > 0)
+def busiest_links(loads: pl.DataFrame, units: Units) -> list[str]:
+    loads = loads.filter(pl.col("flow") > 0)
     full = loads.filter(pl.col("utilisation") >= 0.999).height
     loads = loads.sort(pl.col("utilisation").round(3), "flow", descending=True, maintain_order=True)
     rows = [
-        (_link(row), result.scenario.units.show_flow(row["flow"]), _share_of_capacity(row["utilisation"]))
-        for row in loads.head(_SHOWN).to_dicts()
+        (_link(row), units.show_flow(row["flow"]), _share_of_capacity(row["utilisation"]))
+        for row in loads.head(SHOWN).to_dicts()
     ]
     return [f"Busiest links{f' ({full} full)' if full else ''}", *aligned(rows)] if rows else []
 
@@ -120,7 +125,7 @@ def _infeasible(result: Result) -> list[str]:
         return [*lines, *(f"  {fault}" for fault in result.summary["faults"])]
     rows = [
         (_link(row), f"has {units.show_flow(row['capacity'])}", f"needs {units.show_flow(row['needs'])} more")
-        for row in found["links"][: 2 * _SHOWN]
+        for row in found["links"][: 2 * SHOWN]
     ]
     rest = len(found["links"]) - len(rows)
     lines += [

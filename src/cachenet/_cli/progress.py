@@ -2,9 +2,11 @@
 
 import contextlib
 import sys
+import time
 from collections.abc import Callable, Iterator
 
 from rich.console import Console
+from rich.text import Text
 
 from cachenet._cli.output import at_most, number, warn
 from cachenet._numerics.watch import Progress
@@ -22,21 +24,25 @@ def describe(progress: Progress) -> str:
         parts.append(f"gap about {progress.estimated_gap:.2%}")
     elif progress.cost and progress.bound:
         parts.append(f"gap {at_most(max(0.0, 1 - progress.bound / progress.cost))}")
-    return f"{progress.seconds:.0f} s: {', '.join(parts)}"
+    return ", ".join(parts)
 
 
 @contextlib.contextmanager
-def showing_progress() -> Iterator[Callable[[Progress], None]]:
+def showing_status(hint: str = "") -> Iterator[Callable[[str], None]]:
+    """`hint` follows the live line."""
+    started = last = time.monotonic()
+
+    def timed(text: str) -> str:
+        return f"{time.monotonic() - started:.0f} s: {text}"
+
+    def log(text: str) -> None:
+        nonlocal last
+        if time.monotonic() >= last + _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            warn(timed(text))
+
     if sys.stderr.isatty():
         with Console(stderr=True).status("reading") as status:
-            yield lambda progress: status.update(f"{describe(progress)}  (Ctrl-C keeps the best so far)")
-        return
-    last = 0.0
-
-    def log(progress: Progress) -> None:
-        nonlocal last
-        if progress.seconds >= last + _SECONDS_BETWEEN_LINES:
-            last = progress.seconds
-            warn(describe(progress))
-
-    yield log
+            yield lambda text: status.update(Text(f"{timed(text)}  {hint}"))
+    else:
+        yield log

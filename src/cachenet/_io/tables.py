@@ -4,27 +4,37 @@ import contextlib
 import csv
 import gzip
 import io
+import sys
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import polars as pl
 
 from cachenet._model.errors import InputError
 from cachenet._model.table import Table
 
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\x28\xb5\x2f\xfd": zstd.open}
 SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".xlsx")
 
 
 @contextlib.contextmanager
 def opened(path: Path) -> Iterator[IO[bytes]]:
-    """The file's bytes, unzipped if they are gzip. A failure to read them becomes an InputError."""
+    """The file's bytes, unpacked if they are gzip or zstd. A failure to read them becomes an InputError."""
     try:
         with path.open("rb") as file:
-            yield gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file  # type: ignore[misc]
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"the gzip data is damaged ({error})", "Copy the file again.", file=path) from None
+            unpack = _UNPACKERS.get(file.peek(4)[:4]) or _UNPACKERS.get(file.peek(2)[:2])
+            yield unpack(file) if unpack else file
+    except (EOFError, zlib.error, gzip.BadGzipFile, zstd.ZstdError) as error:
+        raise InputError(
+            f"the compressed data is damaged ({error})", "Copy the file again.", file=path
+        ) from None
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", "Check the path.", file=path) from None
 
@@ -54,13 +64,17 @@ def require_table(folder: Path, name: str) -> Path:
     return path
 
 
+def suffix_of(path: Path) -> str:
+    return path.name.lower().removesuffix(".gz").removesuffix(".zst").rpartition(".")[2]
+
+
 def read_table(path: Path) -> Table:
     """Cells of text files stay text, so that `007` and `NA` are names."""
     with opened(path) as file:
         data = file.read()
-    suffix = path.name.lower().removesuffix(".gz").rpartition(".")[2]
+    suffix = suffix_of(path)
     if suffix in ("csv", "tsv"):
-        return _read_text(data, path, "\t" if suffix == "tsv" else ",")
+        return read_text(data, path, "\t" if suffix == "tsv" else ",")
     import fastexcel
 
     try:
@@ -79,7 +93,7 @@ def _cells_as_text(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(pl.col(pl.Float64).cast(pl.String).str.strip_suffix(".0"))
 
 
-def _read_text(data: bytes, path: Path, separator: str) -> Table:
+def read_text(data: bytes, path: Path, separator: str) -> Table:
     if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
         with contextlib.suppress(UnicodeDecodeError):
             data = data.decode("utf-16").encode()

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[Any]
 Flags = NDArray[np.bool_]
+Records = Any  # a structured array or one of its records, whose fields kernels read as attributes
 
 
 def offsets(counts: Ints) -> Ints:

@@ -112,6 +112,39 @@ PINS = Schema(
 )
 SCENARIO_TABLES = (NODES, LINKS, ITEMS, DEMAND, PINS)
 
+TRACE = Schema(
+    "trace",
+    (
+        Column("time", "number", "In the scenario's unit, or a date", True, quantity="time", least=-math.inf),
+        _name("node", "The node that asks"),
+        _name("item", "What it asks for"),
+        Column(
+            "size", "number", "For an item that the scenario does not list", quantity="size", above_least=True
+        ),
+    ),
+)
+FAILURES = Schema(
+    "failures",
+    (
+        Column("time", "number", "When it goes down, from the start of the run", True, quantity="time"),
+        Column(
+            "until", "number", "When it comes back", default=math.inf, quantity="time", may_be_infinite=True
+        ),
+        Column("cache", "name", "The node whose cache fails. It still forwards"),
+        Column("source", "name", "One end of a link that fails in both directions"),
+        Column("target", "name", "Its other end"),
+    ),
+)
+FORWARDING = Schema(
+    "forwarding",
+    (
+        _name("node", "A node that a request reaches"),
+        _name("item", "What it asks for"),
+        _name("next", "The neighbour that it is sent to"),
+        Column("share", "number", "Of those requests", default=1.0),
+    ),
+)
+
 PLACEMENT = Schema(
     "placement",
     (

@@ -37,14 +37,12 @@ def evaluate(scenario: Scenario, plan: Plan) -> Evaluation:
     """Price a plan and check it against the scenario."""
     routes, demand = plan.routes, scenario.demand
     volume = traffic(scenario)[routes.request] * routes.share
-    path, link = path_links(scenario, plan.paths)
     flow, used = link_flows(scenario, plan.paths, routes), storage_used(scenario, plan.placement)
-    source = plan.paths.node[plan.paths.start[:-1]][routes.path]
-    cached = ~is_origin(scenario, demand.item[routes.request], source)
+    source, cached = _sources(scenario, plan)
     hits = (demand.rate[routes.request] * routes.share)[cached].sum()
     faults = (
         *_placement_faults(scenario, plan),
-        *_route_faults(scenario, plan, source, cached, np.isin(routes.path, path[link < 0])),
+        *_route_faults(scenario, plan, source, cached, complete=True),
         *_limit_faults(scenario, flow, used),
     )
     return Evaluation(
@@ -57,6 +55,17 @@ def evaluate(scenario: Scenario, plan: Plan) -> Evaluation:
         link_flow=flow,
         cache_used=used,
     )
+
+
+def route_faults(scenario: Scenario, plan: Plan, complete: bool) -> list[str]:
+    """Unless the plan must be `complete`, a request with no route at all is no fault."""
+    return list(_route_faults(scenario, plan, *_sources(scenario, plan), complete))
+
+
+def _sources(scenario: Scenario, plan: Plan) -> tuple[Ints, Flags]:
+    """Each route's first node, and whether it serves as a cache."""
+    source = plan.paths.node[plan.paths.start[:-1]][plan.routes.path]
+    return source, ~is_origin(scenario, scenario.demand.item[plan.routes.request], source)
 
 
 def path_links(scenario: Scenario, paths: Paths) -> tuple[Ints, Ints]:
@@ -128,7 +137,7 @@ def _placement_faults(scenario: Scenario, plan: Plan) -> Iterator[str]:
 
 
 def _route_faults(
-    scenario: Scenario, plan: Plan, source: Ints, cached: Flags, no_link: Flags
+    scenario: Scenario, plan: Plan, source: Ints, cached: Flags, complete: bool
 ) -> Iterator[str]:
     demand, routes, paths, count = scenario.demand, plan.routes, plan.paths, len(scenario.nodes)
 
@@ -138,12 +147,14 @@ def _route_faults(
     def route(index: int) -> str:
         return f"a route of {request(routes.request[index])}"
 
+    path, link = path_links(scenario, paths)
+    no_link = np.isin(routes.path, path[link < 0])
     astray = paths.node[paths.start[1:] - 1][routes.path] != demand.node[routes.request]
     yield from faults_where(~(routes.share >= 0), lambda i: f"{route(i)} has a negative share")
     yield from faults_where(astray, lambda i: f"{route(i)} ends at another node")
     yield from faults_where(no_link, lambda i: f"{route(i)} crosses a link that does not exist")
     served = sum_by(routes.request, routes.share, len(demand))
-    short = ~(np.abs(served - 1) <= TOLERANCE)
+    short = ~(np.abs(served - 1) <= TOLERANCE) & (complete | (served != 0))
     yield from faults_where(short, lambda i: f"{request(i)} has shares that sum to {served[i]:.7g}, not 1")
     draws, draw = np.unique(pair_key(routes.request[cached], source[cached], count), return_inverse=True)
     asker, holder = np.divmod(draws, count)

@@ -80,10 +80,20 @@ def kernel(function: F) -> F:
     return cast(F, compiled)
 
 
-def helper(function: F) -> F:
+def helper(function: F, forceinline: bool = False) -> F:
     """Compile a function that only kernels call. It is cached as part of them."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    options = {
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "_nrt": False,
+        "forceinline": forceinline,
+    }
     return cast(F, numba.njit(error_model="numpy", **options)(function))
+
+
+def inlined(function: F) -> F:
+    """A helper on a hot path, where passing a named tuple's many fields would cost more than its work."""
+    return helper(function, forceinline=True)
 
 
 def thread_count() -> int:

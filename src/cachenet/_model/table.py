@@ -41,14 +41,14 @@ class Table:
         """A number column, with NaN for unknown."""
         return self.frame[column].to_numpy(writable=True)
 
-    def indices(self, column: str, names: pl.Series, table: str) -> Ints:
+    def indices(self, column: str, names: pl.Series, table: str, otherwise: str = "") -> Ints:
         """Each cell's position among the names, which `table` lists."""
         known = names.to_frame(column).with_row_index("position")
         found = self.frame.select(column).join(known, on=column, how="left", maintain_order="left")
         if found["position"].has_nulls():
             bad = found["position"].is_null().to_numpy()
             first = self.frame[column][int(bad.argmax())]
-            fix = f"{did_you_mean(first, names)}Correct the name, or add it to the {table} table."
+            fix = f"{did_you_mean(first, names)}Correct the name, or add it to the {table} table. {otherwise}"
             self.refuse(bad, f"unknown {table.removesuffix('s')} {first!r} in column {column}", fix)
         return found["position"].to_numpy().astype(np.int32)
 

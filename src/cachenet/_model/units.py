@@ -4,7 +4,10 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-Quantity = Literal["size", "flow", "rate", "latency", "distance", "plain"]
+from cachenet._model.errors import InputError
+
+Quantity = Literal["size", "flow", "rate", "time", "latency", "distance", "plain"]
+FIBRE_KM_PER_MS = 200.0
 
 _PREFIXES = {"": 1.0} | {letter: 1e3 ** (i + 1) for i, letter in enumerate("kmgtpe")}
 _PREFIXES |= {f"{letter}i": 1024.0 ** (i + 1) for i, letter in enumerate("kmgtpe")}
@@ -23,7 +26,14 @@ _SECONDS = {
 }
 _KILOMETRES = {"m": 1e-3, "km": 1.0, "mi": 1.609344}
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.ASCII | re.DOTALL)
-_EXAMPLES = {"size": "2 TB", "flow": "10 Gbps", "rate": "40/h", "latency": "8 ms", "distance": "300 km"}
+_EXAMPLES = {
+    "size": "2 TB",
+    "flow": "10 Gbps",
+    "rate": "40/h",
+    "time": "10 min",
+    "latency": "8 ms",
+    "distance": "300 km",
+}
 
 
 def _bytes_in(unit: str) -> float | None:
@@ -64,16 +74,33 @@ class Units:
             return _SECONDS[suffix] * 1e3 if suffix in _SECONDS else None
         if quantity == "distance":
             return _KILOMETRES.get(suffix)
+        if quantity == "time":
+            suffix = suffix.lower()
+            return _SECONDS[suffix] / self._seconds() if suffix in _SECONDS else None
         amount, _, period = re.sub(r"ps$", "/s", suffix).partition("/")
         if quantity == "plain" or period.lower() not in _SECONDS:
             return None
-        if self.time.lower() not in _SECONDS:
-            raise ValueError(f"cannot be converted to the scenario's time unit {self.time!r}")
-        periods = _SECONDS[self.time.lower()] / _SECONDS[period.lower()]
+        periods = self._seconds() / _SECONDS[period.lower()]
         if quantity == "rate":
             return periods if amount in ("", "req", "requests") else None
         sizes = self._sizes(re.sub(r"b$", "bit", amount))  # on a link, b means bits
         return None if sizes is None else sizes * periods
+
+    def _seconds(self) -> float:
+        if self.time.lower() not in _SECONDS:
+            raise ValueError(f"cannot be converted to the scenario's time unit {self.time!r}")
+        return _SECONDS[self.time.lower()]
+
+    def seconds(self) -> float:
+        """The length of the unit of time."""
+        try:
+            return self._seconds()
+        except ValueError as error:
+            raise InputError(f"seconds {error}", "In scenario.toml, use one such as s, min or h.") from None
+
+    def size_of_byte(self) -> float | None:
+        own = _bytes_in(self.size)
+        return None if own is None else 1 / own
 
     def _sizes(self, unit: str) -> float | None:
         given, own = _bytes_in(unit), _bytes_in(self.size)

@@ -5,9 +5,8 @@ import logging
 from importlib.metadata import entry_points
 from typing import Any
 
-from pydantic import ValidationError
-
 from cachenet._model.errors import InputError, did_you_mean
+from cachenet._model.options import parse
 from cachenet._model.scenario import Scenario
 from cachenet._planners import baselines, certified, exact
 from cachenet._planners.base import Options, Planner
@@ -46,15 +45,7 @@ def find_planner(name: str) -> Planner:
 
 
 def parse_options(planner: Planner, given: dict[str, Any]) -> Options:
-    try:
-        return planner.options.model_validate(given)
-    except ValidationError as error:
-        fault, known = error.errors()[0], planner.options.model_fields
-        key = ".".join(map(str, fault["loc"]))
-        if fault["type"] == "extra_forbidden":
-            fix = f"{did_you_mean(key, known)}Its options are {', '.join(known)}."
-            raise InputError(f"the planner {planner.name} has no option {key!r}", fix) from None
-        raise InputError(f"the option {key} cannot be {given.get(key)!r}", f"{fault['msg']}.") from None
+    return parse(planner.options, given, f"the planner {planner.name}")
 
 
 def require_fit(planner: Planner, scenario: Scenario, options: Options) -> None:

@@ -76,10 +76,27 @@ def _germany_elastic() -> Scenario:
     return _scenario("germany-elastic", graph, ["Frankfurt"], _sizes(1_000), 10_000, "")
 
 
+def _one_cache() -> Scenario:
+    graph = nx.Graph([("origin", "cache", {"latency": 20})])
+    graph.nodes["cache"]["cache_capacity"] = "100 GB"
+    names = [f"video-{rank}" for rank in range(1, 10_001)]
+    return Scenario.from_networkx(
+        graph,
+        items={"item": names, "size": _sizes(len(names)) * 1e8, "origin": ["origin"] * len(names)},
+        demand={
+            "node": ["cache"] * len(names),
+            "item": names,
+            "rate": (np.arange(1, len(names) + 1) ** -0.8).round(8),
+        },
+        name="one-cache",
+    )
+
+
 EXAMPLES = {
     "abilene": Example("11 US nodes, 500 items of one size, small caches, unlimited links.", _abilene),
     "geant": Example("22 European nodes, 5,000 videos, two origins, scarce disks and links.", _geant),
     "germany-elastic": Example(
         "17 German nodes, congested links, and rented caches that the plan sizes.", _germany_elastic
     ),
+    "one-cache": Example("One cache before one origin, for comparing eviction policies.", _one_cache),
 }

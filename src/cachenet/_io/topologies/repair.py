@@ -10,9 +10,9 @@ import networkx as nx
 
 from cachenet._model.build import MAX_NODES, check_size
 from cachenet._model.errors import InputError, some
+from cachenet._model.units import FIBRE_KM_PER_MS
 
 _EARTH_RADIUS_KM = 6371.0
-_FIBRE_KM_PER_MS = 200.0
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def _assign_costs(graph: nx.Graph, notes: list[str]) -> str:
         if "distance" not in link and (distance := _great_circle(graph.nodes[u], graph.nodes[v])) is not None:
             link["distance"] = round(distance, 2)
         if "latency" not in link and "distance" in link:
-            link["latency"] = round(link["distance"] / _FIBRE_KM_PER_MS, 6)
+            link["latency"] = round(link["distance"] / FIBRE_KM_PER_MS, 6)
     basis = "cost" if any("cost" in link for link in links) else "latency"
     known = [link[basis] for link in links if basis in link]
     if not any(known):

@@ -11,6 +11,7 @@ from cachenet._model.plan import Placement, Plan, Routes
 from cachenet._model.scenario import cache_sites, traffic
 from cachenet._numerics.assembly import plan_of
 from cachenet._numerics.catalog import merge, select, take
+from cachenet._numerics.dice import new_dice
 from cachenet._numerics.heap import new_heap
 from cachenet._numerics.shortest_paths import shortest_trees
 from cachenet._numerics.storage import storage_of
@@ -75,7 +76,7 @@ class Chain:
             catalog,
             layout,
             storage_of(scenario, chosen),
-            Market(sites, relaxation.best.offer.rent, scarce, seed.generate_state(1, np.uint64)),
+            Market(sites, relaxation.best.offer.rent, scarce, new_dice(seed)),
             new_move(len(self._items)),
             parcels,
             roads_of(network, links, flow),

@@ -8,10 +8,11 @@ import numpy as np
 from cachenet._model.arrays import Ints
 from cachenet._model.jit import helper, kernel, wide
 from cachenet._numerics.catalog import Catalog, nearest_source
+from cachenet._numerics.dice import uniform
 from cachenet._numerics.shortest_paths import Trees
 from cachenet._numerics.storage import Storage
 from cachenet._planners.certified.annealing.layout import COPY, FREE, Layout, reassess, relocate
-from cachenet._planners.certified.annealing.moves import Market, Move, finish, propose, uniform
+from cachenet._planners.certified.annealing.moves import Market, Move, finish, propose
 from cachenet._planners.certified.annealing.parcels import Parcels, Roads, carry, send, softened_cost
 
 # Parcels move at this share of the temperature, or their noise would drown the copies' differences.

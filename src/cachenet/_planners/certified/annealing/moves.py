@@ -10,6 +10,7 @@ import numpy as np
 from cachenet._model.arrays import Flags, Floats, Ints
 from cachenet._model.jit import helper, wide
 from cachenet._numerics.catalog import Catalog
+from cachenet._numerics.dice import uniform
 from cachenet._numerics.shortest_paths import Trees
 from cachenet._numerics.storage import Storage, extra_cost, room, store
 from cachenet._planners.certified.annealing.layout import FREE, Layout
@@ -44,13 +45,6 @@ class Market(NamedTuple):
 def new_move(items: int) -> Move:
     item, away, to = np.zeros((3, LONGEST), np.int64)
     return Move(item, away, to, np.zeros(1, np.int64), np.zeros(2), np.zeros(items, np.bool_))
-
-
-@helper
-def uniform(dice: Ints) -> float:
-    """A number in [0, 1) from a 64-bit linear congruential generator (Knuth's MMIX constants)."""
-    dice[0] = dice[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return wide(dice[0] >> np.uint64(11)) * 2.0**-53
 
 
 @helper

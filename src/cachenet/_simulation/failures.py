@@ -1,0 +1,60 @@
+"""Links and caches that are down for a while."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cachenet._io.tables import read_table
+from cachenet._model.arrays import Flags, Ints
+from cachenet._model.columns import FAILURES
+from cachenet._model.scenario import Scenario, find_links
+from cachenet._model.table import Table, from_memory
+
+
+class Failures:
+    """From a table or its file. `times` lists when anything goes down or comes back."""
+
+    def __init__(self, scenario: Scenario, source: Any) -> None:
+        is_file = isinstance(source, str | os.PathLike)
+        table = (
+            read_table(Path(source)) if is_file else from_memory([] if source is None else source, "failures")
+        )
+        table = table.typed(FAILURES, scenario.units).with_defaults(FAILURES)
+        self._scenario, self._from, self._until = scenario, table.numbers("time"), table.numbers("until")
+        table.forbid(self._until <= self._from, "until is not after time", "Correct one of them.")
+        self._cache, start, end = (
+            _nodes(table, column, scenario) for column in ("cache", "source", "target")
+        )
+        is_link = (start >= 0) & (end >= 0)
+        table.forbid(
+            np.where(self._cache >= 0, (start >= 0) | (end >= 0), ~is_link),
+            "the row does not name one thing that fails",
+            "Fill in cache, or else source and target.",
+        )
+        no_cache = (self._cache >= 0) & (scenario.nodes.cache_capacity[self._cache] == 0)
+        table.forbid(no_cache, "{cache!r} has no cache", "Correct the name.")
+        self._links = np.where(
+            is_link, [find_links(scenario, start, end), find_links(scenario, end, start)], -1
+        )
+        table.forbid(
+            is_link & (self._links < 0).all(axis=0),
+            "no link joins {source!r} and {target!r}",
+            "Correct the names.",
+        )
+        self.times = np.unique(np.concatenate([self._from, self._until, [np.inf]])).tolist()
+
+    def down_at(self, time: float) -> tuple[Flags, Flags]:
+        """Which links, and which nodes' caches."""
+        active, scenario = (self._from <= time) & (time < self._until), self._scenario
+        links = np.isin(np.arange(len(scenario.links)), self._links[:, active])
+        return links, np.isin(np.arange(len(scenario.nodes)), self._cache[active])
+
+
+def _nodes(table: Table, column: str, scenario: Scenario) -> Ints:
+    """Each row's node, or -1 for a blank."""
+    named, node = table.frame[column].is_not_null().to_numpy(), np.full(table.frame.height, -1)
+    filled = Table(table.frame.filter(named), table.source, table.rows[named])
+    node[named] = filled.indices(column, scenario.nodes.name, "nodes")
+    return node

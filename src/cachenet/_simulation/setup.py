@@ -1,0 +1,175 @@
+"""Settings checked against a scenario, and all that the replications of a simulation share."""
+
+import dataclasses
+import functools
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from cachenet._io.traces import is_oracle, table_batches
+from cachenet._model.arrays import Floats, Records
+from cachenet._model.errors import InputError, did_you_mean
+from cachenet._model.plan import Plan
+from cachenet._model.scenario import Scenario, cache_sites
+from cachenet._model.table import from_memory
+from cachenet._model.units import FIBRE_KM_PER_MS
+from cachenet._simulation import eviction, strategies
+from cachenet._simulation.chunk import Workload
+from cachenet._simulation.failures import Failures
+from cachenet._simulation.homes import Homes
+from cachenet._simulation.oracle_trace import OracleTrace
+from cachenet._simulation.poisson import Poisson, alias_table
+from cachenet._simulation.settings import DEFAULT_REQUESTS, Settings
+from cachenet._simulation.table_trace import TableTrace
+
+_REQUESTS_A_SLOT = 100
+_MOST_SHIFTS = 100_000
+
+
+class Setup:
+    def __init__(
+        self,
+        scenario: Scenario,
+        settings: Settings,
+        plan: Plan | None,
+        trace: Any,
+        failures: Any,
+        controller: Callable[[Any], None] | None,
+    ) -> None:
+        self.scenario, self.settings, self.plan = _resized(scenario, settings), settings, plan
+        self.trace, self.controller, self.homes = trace, controller, Homes(scenario)
+        self.failures = Failures(scenario, failures)
+        self.policy = _code(settings.policy, "policy", eviction.POLICIES, eviction.CUSTOM, "evict")
+        self.strategy = strategies.PLAN
+        if plan is None:
+            name = "lce" if settings.strategy is None else settings.strategy
+            self.strategy = _code(name, "strategy", strategies.STRATEGIES, strategies.CUSTOM, "store")
+        self._oracle = isinstance(trace, str | os.PathLike) and is_oracle(Path(trace))
+        self._refuse_contradictions()
+        requests = settings.requests or (DEFAULT_REQUESTS if trace is None else math.inf)
+        self.count = settings.warmup + requests
+        gap = 1 / scenario.demand.rate.sum() if len(scenario.demand) else 1.0
+        self.period = self._duration("period", math.inf)
+        self.slot = self._duration("slot", _REQUESTS_A_SLOT * gap)
+        self._shift_every = self._duration("shift_every", self.count * gap / 10)
+        if settings.shift and self.count * gap / self._shift_every > _MOST_SHIFTS:
+            raise InputError(f"popularity would shift over {_MOST_SHIFTS:,} times", "Shift it less often.")
+        links = scenario.links
+        latency = np.where(np.isnan(links.latency), links.distance / FIBRE_KM_PER_MS, links.latency)
+        self.unknown_latencies, self.latency = int(np.isnan(latency).sum()), np.nan_to_num(latency)
+        self._table: Records = alias_table(scenario.demand) if trace is None else None
+
+    @property
+    def calls_python(self) -> bool:
+        return (
+            self.policy == eviction.CUSTOM
+            or self.strategy == strategies.CUSTOM
+            or self.controller is not None
+        )
+
+    @functools.cached_property
+    def centrality(self) -> Floats:
+        """Betweenness by hops, rounded so that nodes that are alike tie."""
+        links, count = self.scenario.links, len(self.scenario.nodes)
+        if self.strategy != strategies.CL4M:
+            return np.zeros(count)
+        graph = nx.empty_graph(count, nx.DiGraph)
+        graph.add_edges_from(zip(links.source.tolist(), links.target.tolist(), strict=True))
+        return np.array(list(nx.betweenness_centrality(graph).values())).round(12)
+
+    def workload(self, seed: np.random.SeedSequence) -> Workload:
+        scenario, homes, trace, origin = self.scenario, self.homes, self.trace, self._node("origin")
+        if trace is None:
+            return Poisson(scenario, homes, self._table, self.settings.shift, self._shift_every, seed)
+        if self._oracle:
+            node, foresight = self._node("node"), self.policy == eviction.BELADY
+            return OracleTrace(
+                scenario, homes, Path(trace), node, origin, foresight, self.settings.unit_sizes, seed
+            )
+        batches = (
+            table_batches(Path(trace))
+            if isinstance(trace, str | os.PathLike)
+            else [from_memory(trace, "trace")]
+        )
+        return TableTrace(scenario, homes, batches, origin)
+
+    def _node(self, setting: str) -> int | None:
+        name, names = getattr(self.settings, setting), self.scenario.nodes.name
+        if name is not None and name not in names:
+            raise InputError(
+                f"--{setting} is {name!r}, which is no node", f"{did_you_mean(name, names)}Correct it."
+            )
+        return None if name is None else names.index_of(name)
+
+    def _duration(self, setting: str, default: float) -> float:
+        text = getattr(self.settings, setting)
+        if text is None:
+            return float(default)
+        try:
+            if not 0 < (value := self.scenario.units.parse(str(text), "time")) < math.inf:
+                raise ValueError("is not a length of time")
+        except ValueError as error:
+            fix = "Write one such as 10min, or a number in the scenario's unit of time."
+            raise InputError(f"the {setting.replace('_', '-')} {text!r} {error}", fix) from None
+        return value
+
+    def _refuse_contradictions(self) -> None:
+        settings, planned, capacity = self.settings, self.plan is not None, self.scenario.nodes.cache_capacity
+        hashing = strategies.SYMMETRIC <= self.strategy <= strategies.MULTICAST
+        one_cache_on_path = len(cache_sites(self.scenario)) == 1 and self.strategy <= strategies.EDGE
+        given = settings.model_fields_set
+        for broken, cause, fix in (
+            (planned and settings.strategy, "a plan and a strategy cannot both route", "Give one of them."),
+            (planned and (settings.unit_sizes or settings.cache_size is not None), "a plan is made for its own sizes", "Plan again for the new ones."),
+            (not planned and given & {"lru_share", "slot"}, "--lru-share and --slot are for a plan", "Add --plan."),
+            (planned and "policy" in given and not settings.lru_share, "a plan evicts nothing", "Add --lru-share, or leave out --policy."),
+            ("probability" in given and self.strategy != strategies.BERNOULLI, "--probability is for one strategy", "Add --strategy random."),
+            (settings.merge and settings.clock != "timed", "misses overlap only when they take time", "Add --clock timed."),
+            (settings.merge and hashing and self.strategy != strategies.SYMMETRIC, "misses cannot merge at a cache that the content bypasses", "Use hash-symmetric."),
+            (hashing and np.isinf(capacity).any(), "hash routing weighs caches by size, and some are unlimited", "Give --cache-size."),
+            (self.policy == eviction.BELADY and not one_cache_on_path, "belady is optimal only for one cache on the requests' own way", "Use another policy, or a scenario with one cache."),
+            (self.trace is not None and given & {"shift", "shift_every"}, "a trace's popularity cannot be shifted", "Leave out --shift or --trace."),
+            (self.trace is None and settings.origin is not None, "--origin is for the new items of a trace", "Add --trace."),
+            (not self._oracle and settings.node is not None, "--node is for oracleGeneral traces, which name none", "Leave it out."),
+            (self.controller and settings.period is None, "a controller needs a period", "Give one."),
+        ):  # fmt: skip
+            if broken:
+                raise InputError(cause, fix)
+
+
+def _code(choice: Any, kind: str, names: tuple[str, ...], custom: int, method: str) -> int:
+    if isinstance(choice, str):
+        if choice not in names:
+            raise InputError(
+                f"there is no {kind} {choice!r}",
+                f"{did_you_mean(choice, names)}Choose from {', '.join(names)}.",
+            )
+        return names.index(choice)
+    if not callable(choice):
+        raise InputError(
+            f"the {kind} is not a name or a class", f"Pass the class itself, with a method {method}."
+        )
+    return custom
+
+
+def _resized(scenario: Scenario, settings: Settings) -> Scenario:
+    items, nodes, units = scenario.items, scenario.nodes, scenario.units
+    if settings.unit_sizes:
+        items, units = (
+            dataclasses.replace(items, size=np.ones(len(items))),
+            dataclasses.replace(units, size="item"),
+        )
+    if settings.cache_size is not None:
+        try:
+            size = units.parse_storage(str(settings.cache_size), float(items.size.sum()))
+        except ValueError as error:
+            raise InputError(
+                f"the cache size {settings.cache_size!r} {error}", "Write a size such as 10GB, or 5%."
+            ) from None
+        nodes = dataclasses.replace(nodes, cache_capacity=np.where(nodes.cache_capacity > 0, size, 0.0))
+    return dataclasses.replace(scenario, items=items, nodes=nodes, units=units)

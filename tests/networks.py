@@ -1,0 +1,47 @@
+"""Small scenarios and traces for the simulator's tests."""
+
+import itertools
+
+import numpy as np
+
+import cachenet
+
+
+def zipf(count, exponent=0.8):
+    weight = np.arange(1, count + 1) ** -exponent
+    return weight / weight.sum()
+
+
+def line(capacities, sizes=(1.0,) * 3, rates=None, **link):
+    """origin - c0 - c1 - ... - user, where the user asks for items i0, i1 and so on."""
+    names = ["origin", *(f"c{i}" for i in range(len(capacities))), "user"]
+    items = [f"i{k}" for k in range(len(sizes))]
+    return cachenet.Scenario.from_tables(
+        nodes={"node": names, "cache_capacity": [0.0, *map(float, capacities), 0.0]},
+        links=[{"source": a, "target": b} | link for a, b in itertools.pairwise(names)],
+        items={"item": items, "origin": ["origin"] * len(items), "size": list(map(float, sizes))},
+        demand={
+            "node": ["user"] * len(items),
+            "item": items,
+            "rate": zipf(len(items)) if rates is None else rates,
+        },
+    )
+
+
+def network(links, caches, items=("i0",), askers=("user",)):
+    """From (source, target, cost) triples, with each link's latency equal to its cost."""
+    names = sorted({name for link in links for name in link[:2]})
+    return cachenet.Scenario.from_tables(
+        nodes=[{"node": name, "cache_capacity": caches.get(name, 0)} for name in names],
+        links=[{"source": a, "target": b, "cost": cost, "latency": cost} for a, b, cost in links],
+        items=[{"item": item, "origin": "origin"} for item in items],
+        demand=[{"node": node, "item": item, "rate": 1.0} for node in askers for item in items],
+    )
+
+
+def trace(items, nodes="user", times=None):
+    return {
+        "time": list(map(float, range(len(items)) if times is None else times)),
+        "node": [nodes] * len(items) if isinstance(nodes, str) else list(nodes),
+        "item": [f"i{k}" for k in items],
+    }
