@@ -25,6 +25,7 @@ from cachenet._planners.certified.opening import open_prices
 from cachenet._planners.certified.resources import Resources, resources_of, true_slopes
 
 _SWEEPS = 10
+_SETBACK = 0.01  # how far the estimate may fall below its best before the step counts as too long
 _ROUNDS_TO_ADAPT = 10
 
 
@@ -57,7 +58,7 @@ class Relaxation:
         self.quotes: list[Quote] = []
         self.best, self.estimate, self.bound = self.quote(self._price), -np.inf, 0.0
 
-    def step(self) -> None:
+    def step(self, may_retreat: bool = True) -> None:
         quote = self.quote(self._price)
         response = self.respond(quote.length, quote.offer)
         rest = self.resource_terms(quote)
@@ -65,7 +66,12 @@ class Relaxation:
         if (estimate := float(response.cost.sum()) + rest) > self.estimate:
             self.best, self.estimate = quote, estimate
         if self.quotes:
-            self._multipliers.move(self.master.load)
+            if self.best is quote:
+                self._multipliers.keep(self.master.load)
+            if may_retreat and estimate < self.estimate - _SETBACK * abs(self.estimate):
+                self._multipliers.retreat(self.master.load)
+            else:
+                self._multipliers.move(self.master.load)
             self.master.admit(response.columns, self._price)
             self.master.reweight(_SWEEPS)
         else:
@@ -115,7 +121,7 @@ class Relaxation:
         excess = np.maximum(flow - true_limit, 0.0)
         limit[excess > 0] = np.maximum(limit - 2 * excess, 0.9 * limit)[excess > 0]
         for _ in range(_ROUNDS_TO_ADAPT):
-            self.step()
+            self.step(may_retreat=False)  # the estimate is for the true limits, so it is bound to fall
 
     def link_resources(self) -> Resources:
         """A copy of the links, with their present multipliers and their true limits."""
