@@ -105,6 +105,4 @@ if __name__ == "__main__":
             ),
         ]
     print_table(["LRU", "Requests a CPU second", "The peer's", "Ratio", "Hit ratios"], rows)
-    print(
-        f"\nPeak memory is {memory[10**7]:.0f} MB for 10 million requests, and {memory[10**8]:.0f} MB for 100 million."
-    )
+    print(f"\nPeak memory: {memory[10**7]:.0f} MB for 1e7 requests, {memory[10**8]:.0f} MB for 1e8.")

@@ -133,6 +133,22 @@ def test_the_price_of_a_cache_predicts_what_enlarging_it_saves():
     assert before.cost - after.cost == pytest.approx(best["saving"] * extra, rel=0.15)
 
 
+def test_prices_settle_among_hundreds_of_like_caches():
+    random, nodes, items = np.random.default_rng(0), 500, 30_000
+    graph = nx.connected_watts_strogatz_graph(nodes, 4, 0.1, seed=1)
+    nx.set_node_attributes(graph, 0.5 * items / nodes, "cache_capacity")
+    asked = np.repeat(np.arange(items), 4)
+    scenario = cachenet.Scenario.from_networkx(
+        graph,
+        items={"item": range(items), "origin": [0] * items},
+        demand={"node": random.integers(nodes, size=len(asked)), "item": asked, "rate": np.ones(len(asked))},
+    )
+    reports = []
+    assert cachenet.plan(scenario, gap=0.05, progress=reports.append).gap <= 0.05
+    estimates = [report.estimated_gap for report in reports if report.estimated_gap is not None]
+    assert max(estimates) < 2 * estimates[0]
+
+
 def test_single_paths_keep_the_capacities(reference):
     result = cachenet.plan(backbone(), routing="single-path")
     assert result.feasible

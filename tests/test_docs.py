@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from cachenet._model import columns
-from cachenet._studies import planning
+from cachenet._studies import planning, simulating
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -56,5 +56,11 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch):
     assert "cachenet" in names
 
 
-def test_the_example_in_the_docstring_holds():
-    assert doctest.testmod(planning) == (0, 2)
+def test_the_simulation_page_explains_every_key_of_a_summary(folder):
+    page = (ROOT / "docs" / "simulation.md").read_text()
+    assert [key for key in simulating.simulate(folder(), requests=9).summary if f"`{key}`" not in page] == []
+
+
+@pytest.mark.parametrize("module", [planning, simulating])
+def test_the_example_in_a_docstring_holds(module):
+    assert doctest.testmod(module) == (0, 2)

@@ -1,6 +1,7 @@
 """Reactive strategies, failures and controllers, on networks small enough to follow by hand."""
 
 import json
+from unittest import mock
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from networks import line, network, trace, zipf
 from oracle import scenario_of, tiny_tables
+from polars.testing import assert_frame_equal
 
 import cachenet
 from cachenet._simulation.eviction import POLICIES
@@ -76,7 +78,7 @@ def test_hash_routing_shares_items_by_cache_size():
     ("options", "chances"),
     [
         ({"strategy": "random", "probability": 0.3}, [0.3, 0.3]),
-        # Room ahead / (10 x own size) x (position / caches) ** caches, counting the node before as Icarus does.
+        # Room ahead / (10 x own size) x (position / caches) ** caches, from the node before, as in Icarus.
         ({"strategy": "probcache"}, [2 / 10 * (1 / 2) ** 2, 2 / 10]),
     ],
 )
@@ -117,6 +119,20 @@ def test_every_request_is_accounted_for_and_idle_clocks_agree(seed, strategy, po
     assert failing or summary["unserved"] == 0
     assert instant.caches.equals(timed.caches)
     assert instant.links.equals(timed.links)
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6), st.sampled_from(["lru", "fifo"]), st.booleans())
+def test_the_one_pass_kernel_agrees_with_the_general_one(seed, policy, failing):
+    tables = tiny_tables(seed, limited=False)
+    link = {key: tables["links"][0][key] for key in ("source", "target")}
+    options = {"policy": policy, "cache_size": 2.5, "requests": 500, "seed": seed}
+    options["failures"] = [{"time": 10, "until": 30} | link] * failing
+    fast = cachenet.simulate(scenario_of(tables), **options)
+    with mock.patch("cachenet._simulation.one_pass.suits", return_value=False):
+        general = cachenet.simulate(scenario_of(tables), **options)
+    for table in ("caches", "origins", "links", "series"):
+        assert_frame_equal(getattr(fast, table), getattr(general, table))
 
 
 class LeaveCopyDown:

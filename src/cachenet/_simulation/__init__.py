@@ -1,1 +1,1 @@
-"""The request-level simulator. Workloads make requests, `ways` decides, the clocks act, and `tally` measures."""
+"""The request-level simulator: strategies decide, a clock acts, and a tally measures."""

@@ -74,6 +74,8 @@ def most_hops(atlas: Atlas) -> int:
 
 @inlined
 def is_home(atlas: Atlas, home: int, node: int) -> bool:
+    if home < len(atlas.distance):
+        return home == node
     found = False
     for entry in range(atlas.home_start[home], atlas.home_start[home + 1]):
         found |= atlas.home_node[entry] == node
@@ -83,6 +85,8 @@ def is_home(atlas: Atlas, home: int, node: int) -> bool:
 @inlined
 def nearest_origin(atlas: Atlas, home: int, node: int) -> int:
     """The nearest of a home's origins, or -1 if none can reach the node."""
+    if home < len(atlas.distance):
+        return home if atlas.distance[home, node] < np.inf else wide(-1)
     nearest, least = wide(-1), np.inf
     for entry in range(atlas.home_start[home], atlas.home_start[home + 1]):
         if atlas.distance[atlas.home_node[entry], node] < least:
@@ -93,7 +97,7 @@ def nearest_origin(atlas: Atlas, home: int, node: int) -> int:
 
 @inlined
 def set_hop(atlas: Atlas, hop: Records, node: int, link: int, looking: bool) -> None:
-    """Unless a strategy says otherwise, the caches that a request looks in are those that store the answer."""
+    """Unless a strategy says otherwise, the caches that a request looks in store the answer."""
     stop = looking and atlas.cache_works[node]
     hop.node, hop.link, hop.role, hop.stores = node, link, LOOK if stop else PASS, stop
 

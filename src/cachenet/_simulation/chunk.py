@@ -8,7 +8,7 @@ import polars as pl
 
 from cachenet._model.arrays import Floats, Ints
 
-CHUNK = 1 << 17
+CHUNK = 1 << 18
 UNFORESEEN = np.zeros(0)
 
 

@@ -35,7 +35,7 @@ class Period:
 
     @functools.cached_property
     def arrivals(self) -> pl.DataFrame:
-        """`node,item,rate,local_rate`: the requests that reached each node, and those of them that began there."""
+        """`node,item,rate,local_rate`: the requests that reached each node, and those that began there."""
         pair, position = np.unique(self._keys // 2, return_inverse=True)
         item, node = np.divmod(pair, len(self._scenario.nodes))
         names = {
@@ -53,7 +53,7 @@ class Period:
         return named_links(self._scenario, flow=self._flow)
 
     def place(self, copies: Any) -> None:
-        """Replace the fixed copies by a table `node,item`. One with a `share` is there in that share of slots."""
+        """Replace the fixed copies by a table `node,item`. A `share` is of the slots."""
         table = self._typed(copies, columns.PLACEMENT)
         node, share = self._nodes(table, "node"), table.numbers("share")
         item = table.indices("item", self._scenario.items.name, "items")

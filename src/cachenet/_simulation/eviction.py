@@ -25,8 +25,10 @@ from cachenet._simulation.store import (
     enqueue,
     find,
     head,
+    move_to_front,
     oldest,
     requeue,
+    reuse,
 )
 
 POLICIES = (
@@ -90,6 +92,31 @@ def offer(store: Store, node: int, item: int, size: float, next_use: float) -> N
         _drop(store, oldest(entries, node, FIRST))
     enqueue(entries, create(store, node, item, size), FIRST)
     cache.used, cache.held = cache.used + size, cache.held + 1
+
+
+@inlined
+def look_or_store(store: Store, node: int, item: int, size: float) -> bool:
+    """`look` and, on a miss, `offer`, for LRU and FIFO. The last entry to be evicted is used again."""
+    cache, entries, index = store.caches[node], store.entries, find(store, node, item)
+    if index:
+        if store.policy == LRU:
+            move_to_front(entries, index, head(node, FIRST))
+        return True
+    while cache.used + size > cache.capacity:
+        if size > cache.capacity:
+            return False
+        if cache.held == 0:
+            break
+        index = wide(entries[head(node, FIRST)].newer)
+        used = cache.used - entries[index].size + size
+        if used <= cache.capacity:
+            cache.used = used
+            reuse(store, index, node, item, size)
+            return False
+        _drop(store, index)
+    enqueue(entries, create(store, node, item, size), FIRST)
+    cache.used, cache.held = cache.used + size, cache.held + 1
+    return False
 
 
 @inlined

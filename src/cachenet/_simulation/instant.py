@@ -4,6 +4,7 @@ import numpy as np
 
 from cachenet._model.arrays import Records
 from cachenet._model.jit import inlined, kernel, wide
+from cachenet._simulation import one_pass
 from cachenet._simulation.atlas import HOP
 from cachenet._simulation.chunk import Chunk
 from cachenet._simulation.eviction import offer
@@ -20,9 +21,16 @@ class InstantClock:
         """Serve these requests."""
         network, done = self._network, 0
         hops, branch = np.zeros((2, network.longest_way), HOP)
+        general = not one_pass.suits(network.world, network.tally)
         while done < len(chunk.time):
             network.make_room()
-            done = _serve(network.world, network.tally, chunk, done, hops, branch)
+            world = network.world
+            if general:
+                done = _serve(world, network.tally, chunk, done, hops, branch)
+            else:
+                done, general = one_pass.serve(
+                    world.atlas, world.store, network.tally, chunk, done, len(hops)
+                )
 
     def start_counting(self) -> None:
         """Nothing is under way that could be miscounted."""

@@ -1,4 +1,4 @@
-"""The state of one run: what works, what is fixed, and what the caches hold. It changes between kernel calls."""
+"""The state of one run: what works, what is fixed, and what the caches hold."""
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Network:
         self.displaced = 0  # copies of the plan that gave way to the LRU share
         self._arrivals: tuple[Ints, Floats] = np.zeros(0, np.int64), np.zeros(0)
         self._plan: Plan | None = None
+        self._planned_capacity = self.capacity
         self._fixed, self._fixed_size, self._room = no_copies(), np.zeros(count), np.zeros(count)
         self._link_down, self._cache_down = setup.failures.down_at(-1.0)
         sizes = setup.scenario.items.size
@@ -53,8 +54,16 @@ class Network:
         )
         sites, none = cache_sites(setup.scenario), np.zeros((0, 0), np.int32)
         rules = Rules(
-            setup.strategy, settings.probability, setup.centrality, sites, np.zeros(0), none, strategy_address, mailbox, new_dice(rules_seed)
-        )  # fmt: skip
+            setup.strategy,
+            settings.probability,
+            setup.centrality,
+            sites,
+            np.zeros(0),
+            none,
+            strategy_address,
+            mailbox,
+            new_dice(rules_seed),
+        )
         store = new_store(count, setup.policy, policy_address, store_seed)
         self.world = World(
             self._survey(), store, rules, copies_of(no_copies(), 1.0, 0), no_routes(), no_choices()

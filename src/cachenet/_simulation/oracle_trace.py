@@ -10,13 +10,14 @@ import polars as pl
 from cachenet._io.traces import oracle_batches
 from cachenet._model.arrays import Floats, Ints, Records, sum_by
 from cachenet._model.errors import InputError
-from cachenet._model.jit import helper, inlined, kernel, wide
+from cachenet._model.jit import helper, inlined, kernel, prefetch, wide
 from cachenet._model.scenario import Scenario, cache_sites
 from cachenet._numerics.dice import scattered
 from cachenet._simulation.chunk import CHUNK, UNFORESEEN, Chunk
 from cachenet._simulation.homes import Homes
 
 _SLOT = np.dtype([("id", "u8"), ("item", "i4")])  # `item` is one more than the item's position, or 0 if free
+_AHEAD = 16
 
 
 class _Listed(NamedTuple):
@@ -29,7 +30,7 @@ class _Listed(NamedTuple):
 
 
 class OracleTrace:
-    """An object is the scenario's item whose name is its number. Others have the size that the trace gives."""
+    """An object is the scenario's item whose name is its number. Others have the trace's size."""
 
     def __init__(
         self,
@@ -57,7 +58,7 @@ class OracleTrace:
         numbered = (number.cast(pl.String) == names).fill_null(False)
         self._slots = np.zeros(int(numbered.sum()), _SLOT)
         self._slots["id"], self._slots["item"] = number.filter(numbered), numbered.arg_true() + 1
-        self._slots = _rehashed(self._slots, 2 * self._count + 1024)
+        self._slots = _rehashed(self._slots, 4 * self._count + 1024)
 
     @property
     def item_names(self) -> pl.Series:
@@ -87,12 +88,12 @@ class OracleTrace:
             )
             clock[0], done = records["time"][0] if np.isnan(clock[0]) else clock[0], 0
             while done < count:
-                if 2 * self._count >= len(self._slots):
-                    self._slots = _rehashed(self._slots, 4 * self._count)
+                if 4 * self._count >= len(self._slots):
+                    self._slots = _rehashed(self._slots, 8 * self._count)
                 done, self._count = _convert(
                     records, done, self._slots, self._count, self._listed, clock, seconds, chunk
                 )
-            if not chunk.size.all():
+            if chunk.size.min() == 0:
                 self._note_empty_objects()
                 chunk = chunk.part(chunk.size > 0)
             if len(chunk.time):
@@ -165,13 +166,17 @@ def _convert(
     seconds: float,
     chunk: Chunk,
 ) -> tuple[int, int]:
-    """Returns where it stopped for want of slots, and how many items are known. `clock` is the first and latest time."""
+    """Returns where it stopped for want of slots, and how many items are known.
+
+    `clock` is the first and the latest time.
+    """
     shift, latest = _shift_for(slots), clock[1]
     for request in range(first, len(records)):
         record = records[request]
+        prefetch(slots, scattered(records[min(request + _AHEAD, len(records) - 1)].id, shift))
         slot = _slot_of(slots, shift, record.id)
         if slot.item == 0:
-            if 2 * count >= len(slots):
+            if 4 * count >= len(slots):
                 clock[1] = latest
                 return request, count
             count += 1

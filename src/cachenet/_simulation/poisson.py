@@ -7,13 +7,14 @@ import polars as pl
 
 from cachenet._model.arrays import Floats, Ints, Records
 from cachenet._model.errors import InputError
-from cachenet._model.jit import kernel
+from cachenet._model.jit import kernel, prefetch
 from cachenet._model.scenario import Demand, Scenario
 from cachenet._simulation.chunk import CHUNK, UNFORESEEN, Chunk
 from cachenet._simulation.homes import Homes
 
 # Walker's alias table. A cell holds both of its requests, so that a draw reads memory once.
 _CELL = np.dtype([("threshold", "f4"), ("item", "i4", 2), ("node", "u2", 2)])
+_AHEAD = 32
 
 
 def alias_table(demand: Demand) -> Records:
@@ -55,7 +56,9 @@ class Poisson:
                 if last < CHUNK:
                     movers = shuffler.choice(len(size), round(self._shift * len(size)), replace=False)
                     stands_for[movers], shifts = stands_for[np.roll(movers, 1)], shifts + 1
-            yield Chunk(time, node, item, size.take(item), self._homes.of_item.take(item), UNFORESEEN)
+            chunk = Chunk(time, node, item, np.empty(CHUNK), np.empty(CHUNK, np.int32), UNFORESEEN)
+            _describe(chunk, size, self._homes.of_item)
+            yield chunk
 
 
 @kernel
@@ -75,11 +78,18 @@ def _pair_up(table: Records, weight: Floats, item: Ints, node: Ints, light: Ints
 
 
 @kernel
+def _describe(chunk: Chunk, size: Floats, home: Ints) -> None:
+    for request, item in enumerate(chunk.item):
+        chunk.size[request], chunk.home[request] = size[np.uint32(item)], home[np.uint32(item)]
+
+
+@kernel
 def _draw(
     table: Records, draws: Floats, now: float, pace: float, time: Floats, node: Ints, item: Ints
 ) -> None:
     """`time` comes in as gaps of mean 1."""
     for request in range(len(draws)):
+        prefetch(table, int(draws[min(request + _AHEAD, len(draws) - 1)] * len(table)))
         position = draws[request] * len(table)
         cell = table[int(position)]
         side = int(position - int(position) >= cell.threshold)

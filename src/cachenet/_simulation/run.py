@@ -156,13 +156,11 @@ class Run:
 
 @kernel
 def _count_requests(atlas: Atlas, chunk: Chunk, seen: Flags, asked: Floats) -> None:
-    """An item's first request cannot hit in a cache that starts without it, nor can a request at its origin."""
+    """No cache can serve an item's first request, unless it starts with it, or one at its origin."""
     repeats, size, repeated_size = 0, 0.0, 0.0
     for request in range(len(chunk.item)):
-        item, away = (
-            chunk.item[request],
-            not is_home(atlas, wide(chunk.home[request]), wide(chunk.node[request])),
-        )
+        item = np.uint32(chunk.item[request])
+        away = not is_home(atlas, wide(chunk.home[request]), wide(chunk.node[request]))
         repeats += seen[item] & away
         size += chunk.size[request]
         repeated_size += chunk.size[request] * (seen[item] & away)

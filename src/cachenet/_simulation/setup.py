@@ -123,23 +123,39 @@ class Setup:
         hashing = strategies.SYMMETRIC <= self.strategy <= strategies.MULTICAST
         one_cache_on_path = len(cache_sites(self.scenario)) == 1 and self.strategy <= strategies.EDGE
         given = settings.model_fields_set
-        for broken, cause, fix in (
-            (planned and settings.strategy, "a plan and a strategy cannot both route", "Give one of them."),
-            (planned and (settings.unit_sizes or settings.cache_size is not None), "a plan is made for its own sizes", "Plan again for the new ones."),
-            (not planned and given & {"lru_share", "slot"}, "--lru-share and --slot are for a plan", "Add --plan."),
-            (planned and "policy" in given and not settings.lru_share, "a plan evicts nothing", "Add --lru-share, or leave out --policy."),
-            ("probability" in given and self.strategy != strategies.BERNOULLI, "--probability is for one strategy", "Add --strategy random."),
-            (settings.merge and settings.clock != "timed", "misses overlap only when they take time", "Add --clock timed."),
-            (settings.merge and hashing and self.strategy != strategies.SYMMETRIC, "misses cannot merge at a cache that the content bypasses", "Use hash-symmetric."),
-            (hashing and np.isinf(capacity).any(), "hash routing weighs caches by size, and some are unlimited", "Give --cache-size."),
-            (self.policy == eviction.BELADY and not one_cache_on_path, "belady is optimal only for one cache on the requests' own way", "Use another policy, or a scenario with one cache."),
-            (self.trace is not None and given & {"shift", "shift_every"}, "a trace's popularity cannot be shifted", "Leave out --shift or --trace."),
-            (self.trace is None and settings.origin is not None, "--origin is for the new items of a trace", "Add --trace."),
-            (not self._oracle and settings.node is not None, "--node is for oracleGeneral traces, which name none", "Leave it out."),
-            (self.controller and settings.period is None, "a controller needs a period", "Give one."),
-        ):  # fmt: skip
-            if broken:
-                raise InputError(cause, fix)
+        if planned and settings.strategy:
+            raise InputError("a plan and a strategy cannot both route", "Give one of them.")
+        if planned and (settings.unit_sizes or settings.cache_size is not None):
+            raise InputError("a plan is made for its own sizes", "Plan again for the new ones.")
+        if not planned and given & {"lru_share", "slot"}:
+            raise InputError("--lru-share and --slot are for a plan", "Add --plan.")
+        if planned and "policy" in given and (not settings.lru_share):
+            raise InputError("a plan evicts nothing", "Add --lru-share, or leave out --policy.")
+        if "probability" in given and self.strategy != strategies.BERNOULLI:
+            raise InputError("--probability is for one strategy", "Add --strategy random.")
+        if settings.merge and settings.clock != "timed":
+            raise InputError("misses overlap only when they take time", "Add --clock timed.")
+        if settings.merge and hashing and (self.strategy != strategies.SYMMETRIC):
+            raise InputError(
+                "misses cannot merge at a cache that the content bypasses", "Use hash-symmetric."
+            )
+        if hashing and np.isinf(capacity).any():
+            raise InputError(
+                "hash routing weighs caches by size, and some are unlimited", "Give --cache-size."
+            )
+        if self.policy == eviction.BELADY and (not one_cache_on_path):
+            raise InputError(
+                "belady is optimal only for one cache on the requests' own way",
+                "Use another policy, or a scenario with one cache.",
+            )
+        if self.trace is not None and given & {"shift", "shift_every"}:
+            raise InputError("a trace's popularity cannot be shifted", "Leave out --shift or --trace.")
+        if self.trace is None and settings.origin is not None:
+            raise InputError("--origin is for the new items of a trace", "Add --trace.")
+        if not self._oracle and settings.node is not None:
+            raise InputError("--node is for oracleGeneral traces, which name none", "Leave it out.")
+        if self.controller and settings.period is None:
+            raise InputError("a controller needs a period", "Give one.")
 
 
 def _code(choice: Any, kind: str, names: tuple[str, ...], custom: int, method: str) -> int:

@@ -145,7 +145,7 @@ def _choose(options: Records, dice: Ints) -> int:
 def planned_way(
     atlas: Atlas, routes: Routes, copies: Copies, dice: Ints, hops: Records, item: int, home: int, now: float
 ) -> int:
-    """A route drawn by its share. Without one, the way leads past the nearest fixed copy, and caches on it store."""
+    """A route drawn by its share. Without one, the way leads past the nearest fixed copy."""
     asker = wide(hops[0].node)
     first, last = _options(routes.choices, asker, item)
     options = routes.choices.choice[first:last]
@@ -178,7 +178,7 @@ def planned_way(
 
 @helper
 def _continuation(routes: Routes, options: Records, path: int, dice: Ints) -> int:
-    """Where a request goes if the copy at this path's end is absent: a longer route, drawn by share, or -1."""
+    """Where a request goes if this path's copy is absent: a longer route, drawn by share, or -1."""
     start, chosen, total = routes.path_start, wide(-1), 0.0
     length = start[path + 1] - start[path]
     for option in options:

@@ -40,7 +40,6 @@ _CACHE = np.dtype(
     ]
 )
 _POOL = np.dtype([("unused", "u4"), ("spare", "u4")])
-_BUCKETS_AN_ENTRY = 4
 
 
 class Store(NamedTuple):
@@ -66,11 +65,13 @@ def new_store(nodes: int, policy: int, callback: int, seed: np.random.SeedSequen
 def enlarged(store: Store) -> Store:
     """The same contents with about twice the entries."""
     before, bits = len(store.entries), len(store.entries).bit_length() + (len(store.buckets) == 0)
+    # A collision costs a mispredicted branch, so the table is sparse for as long as it fits a core's cache.
+    bucket_bits = max(bits + 2, min(bits + 5, 17))
     larger = store._replace(
         entries=np.zeros(1 << bits, _ENTRY),
         ranks=np.zeros(1 << bits, _RANK),
-        buckets=np.zeros(_BUCKETS_AN_ENTRY << bits, np.uint32),
-        shift=64 - (_BUCKETS_AN_ENTRY << bits).bit_length() + 1,
+        buckets=np.zeros(1 << bucket_bits, np.uint32),
+        shift=64 - bucket_bits,
     )
     larger.entries[:before], larger.ranks[:before] = store.entries, store.ranks
     larger.entries["queue"][before:] = UNUSED
@@ -132,7 +133,25 @@ def create(store: Store, node: int, item: int, size: float) -> int:
 def destroy(store: Store, index: int) -> None:
     """Give up an entry that is in no queue."""
     entry, pool = store.entries[index], store.pool[0]
-    bucket = _bucket(store, wide(entry.node), wide(entry.item))
+    _unchain(store, index, wide(entry.node))
+    entry.queue, entry.chain, pool.unused, pool.spare = UNUSED, pool.unused, index, pool.spare + 1
+
+
+@inlined
+def reuse(store: Store, index: int, node: int, item: int, size: float) -> None:
+    """Give an entry of a node's first queue to another item, at the front of that queue."""
+    entry, bucket = store.entries[index], _bucket(store, node, item)
+    _unchain(store, index, node)
+    store.entries[head(node, FIRST)].size += size - entry.size
+    entry.size, entry.item = size, item
+    entry.chain, store.buckets[bucket] = store.buckets[bucket], index
+    move_to_front(store.entries, index, head(node, FIRST))
+
+
+@inlined
+def _unchain(store: Store, index: int, node: int) -> None:
+    entry = store.entries[index]
+    bucket = _bucket(store, node, wide(entry.item))
     before = wide(store.buckets[bucket])
     if before == index:
         store.buckets[bucket] = entry.chain
@@ -140,7 +159,6 @@ def destroy(store: Store, index: int) -> None:
         while store.entries[before].chain != index:
             before = wide(store.entries[before].chain)
         store.entries[before].chain = entry.chain
-    entry.queue, entry.chain, pool.unused, pool.spare = UNUSED, pool.unused, index, pool.spare + 1
 
 
 @inlined
@@ -169,6 +187,17 @@ def dequeue(entries: Records, index: int) -> None:
     entry = entries[index]
     entries[entry.newer].older, entries[entry.older].newer = entry.older, entry.newer
     entries[head(wide(entry.node), wide(entry.queue))].size -= entry.size
+
+
+@inlined
+def move_to_front(entries: Records, index: int, front: int) -> None:
+    """Within the queue whose head is `front`."""
+    entry = entries[index]
+    newer, older = entry.newer, entry.older
+    entries[newer].older, entries[older].newer = older, newer
+    first = entries[front].older
+    entry.newer, entry.older = front, first
+    entries[first].newer = entries[front].older = index
 
 
 @inlined

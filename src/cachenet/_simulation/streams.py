@@ -24,7 +24,7 @@ def with_unit_sizes(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
 
 
 def with_foresight(chunks: Iterator[Chunk], reaches_cache: Callable[[Chunk], Flags]) -> Iterator[Chunk]:
-    """Add when each item next reaches the cache. Unless the chunks know already, this holds them all at once."""
+    """Add when each item next reaches the cache. Unless the chunks know, this holds them all at once."""
     first = next(chunks, None)
     if first is None:
         return

@@ -136,7 +136,8 @@ class Simulation:
             (draft / "summary.json").write_text(json.dumps(self.summary, indent=2) + "\n", encoding="utf-8")
 
     def __repr__(self) -> str:
-        return f"<Simulation of {self.summary['requests']:,} requests: cost {self.cost}, hit ratio {self.hit_ratio}>"
+        requests = self.summary["requests"]
+        return f"<Simulation of {requests:,} requests: cost {self.cost}, hit ratio {self.hit_ratio}>"
 
     def _figures(self, reading: Reading) -> dict[str, float]:
         return figures(self.scenario, reading, self._sample) | (
@@ -164,7 +165,7 @@ class Simulation:
         if first.displaced:
             yield f"{first.displaced:,} of the plan's least used copies gave way to the LRU share."
         if self._times_links and setup.unknown_latencies:
-            yield f"{setup.unknown_latencies} link direction(s) have no latency or distance, and count as 0 ms."
+            yield f"{setup.unknown_latencies} link direction(s) have no latency or distance: taken as 0 ms."
         if total.time == 0:
             yield "All requests have the same time, so there are no flows and no cost."
 
