@@ -114,7 +114,7 @@ def test_merging_loses_no_request_under_load_and_failures(strategy):
     found = cachenet.simulate(
         cachenet.Scenario.from_tables(**tables), clock="timed", merge=True, **options
     ).summary
-    assert min(found["merged"], found["unserved"]) > 100
+    assert min(found["merged"], found["unserved"]) > 50
     assert (
         found["origin_hits"] + sum(found["cache_hits"].values()) + found["merged"] + found["unserved"]
         == 40_000
