@@ -17,16 +17,23 @@ if TYPE_CHECKING:
     from cachenet._model.scenario import Scenario
     from cachenet._planners.base import Options, Planner
     from cachenet._planners.registry import planners
+    from cachenet._report.page import Report
     from cachenet._simulation.control import Period
     from cachenet._studies.checking import check
+    from cachenet._studies.comparing import compare
+    from cachenet._studies.comparison import Comparison
     from cachenet._studies.examples import example
     from cachenet._studies.planning import plan
+    from cachenet._studies.reporting import report
+    from cachenet._studies.reproducing import reproduce
     from cachenet._studies.result import Result
     from cachenet._studies.simulating import simulate
     from cachenet._studies.simulation import Simulation
+    from cachenet._studies.sweeping import Sweep, sweep
 
 __version__ = "0.1.0"
 __all__ = [
+    "Comparison",
     "InputError",
     "Options",
     "Paths",
@@ -34,11 +41,14 @@ __all__ = [
     "Placement",
     "Plan",
     "Planner",
+    "Report",
     "Result",
     "Routes",
     "Scenario",
     "Simulation",
+    "Sweep",
     "check",
+    "compare",
     "evaluate",
     "example",
     "import_scenario",
@@ -46,7 +56,10 @@ __all__ = [
     "planners",
     "read_plan",
     "read_scenario",
+    "report",
+    "reproduce",
     "simulate",
+    "sweep",
     "write_scenario",
 ]
 
@@ -60,13 +73,19 @@ _HOMES = {
     "_model.scenario": ["Scenario"],
     "_planners.base": ["Options", "Planner"],
     "_planners.registry": ["planners"],
+    "_report.page": ["Report"],
     "_simulation.control": ["Period"],
     "_studies.checking": ["check"],
+    "_studies.comparing": ["compare"],
+    "_studies.comparison": ["Comparison"],
     "_studies.examples": ["example"],
     "_studies.planning": ["plan"],
+    "_studies.reporting": ["report"],
+    "_studies.reproducing": ["reproduce"],
     "_studies.result": ["Result"],
     "_studies.simulating": ["simulate"],
     "_studies.simulation": ["Simulation"],
+    "_studies.sweeping": ["Sweep", "sweep"],
 }
 
 if not TYPE_CHECKING:

@@ -7,14 +7,18 @@ from typing import Annotated
 import typer
 
 import cachenet
-from cachenet._cli import check, example, import_, list_, plan, simulate
+from cachenet._cli import check, compare, example, import_, list_, plan, report, reproduce, simulate, sweep
 from cachenet._cli.output import BAD_INPUT, warn
 from cachenet._model.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command("plan")(plan.command)
+app.command("plan", cls=plan.OptionalReportFile)(plan.command)
 app.command("check")(check.command)
 app.command("simulate")(simulate.command)
+app.command("compare")(compare.command)
+app.command("report")(report.command)
+app.command("sweep")(sweep.command)
+app.command("reproduce")(reproduce.command)
 app.command("import")(import_.command)
 app.command("example")(example.command)
 app.command("list")(list_.command)

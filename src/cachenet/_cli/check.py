@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from cachenet._cli.output import INFEASIBLE, AsJson, Budget, ScenarioArgument, at_most, number, say, say_json
+from cachenet._cli.output import INFEASIBLE, AsJson, Budget, ScenarioArgument, say, say_json
+from cachenet._model.words import at_most, number
 
 
 def command(

@@ -8,6 +8,8 @@ from typing import Annotated, Any, TextIO
 
 import typer
 
+from cachenet._model.errors import InputError
+
 BAD_INPUT = 2
 INFEASIBLE = 3
 
@@ -19,6 +21,22 @@ Budget = Annotated[
     str | None,
     typer.Option(metavar="SIZE", help="A limit on all storage together: 2TB, or 30% of the catalog."),
 ]
+Caching = Annotated[str | None, typer.Option(metavar="whole|fractional", help="Whole copies by default.")]
+Routing = Annotated[str | None, typer.Option(metavar="split|single-path", help="Split by default.")]
+Gap = Annotated[float | None, typer.Option(help="Stop once proved this close to the best; 0.005 by default.")]
+Seed = Annotated[int | None, typer.Option(help="The same seed gives the same plan; 0 by default.")]
+Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to share the work with.")
+]
+
+
+def pairs(values: list[str] | None, flag: str, form: str) -> dict[str, str]:
+    """The values of a flag that is repeated, each written as a key, an equals sign and a value."""
+    parts = [value.partition("=") for value in values or ()]
+    for key, equals, _ in parts:
+        if not equals:
+            raise InputError(f"{flag} {key} has no value", f"Write {flag} {form}.")
+    return {key.strip(): value for key, _, value in parts}
 
 
 def _write(text: str, stream: TextIO) -> None:
@@ -45,14 +63,3 @@ def aligned(rows: Iterable[Sequence[str]]) -> list[str]:
     table = list(rows)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-
-
-def number(value: float | None) -> str:
-    if value is None or value == float("inf"):
-        return "infinite"
-    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e13 else f"{value:,.5g}"
-
-
-def at_most(share: float) -> str:
-    """A gap as a percentage, rounded up so that the claim stays true."""
-    return f"{-(-(share - 1e-9) * 1e4 // 1) / 100 + 0.0:.2f}%"

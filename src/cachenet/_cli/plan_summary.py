@@ -4,11 +4,12 @@ from typing import Any
 
 import polars as pl
 
-from cachenet._cli.output import aligned, at_most, number
-from cachenet._model.errors import some
+from cachenet._cli.output import aligned
 from cachenet._model.evaluate import evaluate
 from cachenet._model.units import Units
+from cachenet._model.words import number
 from cachenet._planners.baselines import plan_none, plan_popular
+from cachenet._report.answer import quality, why_infeasible
 from cachenet._studies.result import Result
 
 SHOWN = 5
@@ -34,11 +35,7 @@ def _headline(result: Result) -> list[str]:
     how = (
         f"{summary['planner']}, {summary['seconds']:.1f} s{', interrupted' if summary['interrupted'] else ''}"
     )
-    if result.gap is None:
-        return [f"This plan is feasible, with no proof of how good it is ({how})."]
-    if result.gap <= 1e-6:
-        return [f"This plan is the best possible ({how})."]
-    return [f"This plan is within {at_most(result.gap)} of the best possible ({how})."]
+    return [f"This plan is {quality(result.gap)} ({how})."]
 
 
 def _costs(result: Result) -> list[str]:
@@ -110,17 +107,7 @@ def _upgrades(result: Result) -> list[str]:
 
 def _infeasible(result: Result) -> list[str]:
     units, found = result.scenario.units, result.summary["infeasibility"]
-    if found["proved"]:
-        lines = ["No feasible plan exists: this is proved."]
-    elif result.lower_bound is None:
-        planner = result.summary["planner"]
-        lines = [f"The plan by {planner} is infeasible. The certified planner may find a feasible one."]
-    else:
-        lines = ["No feasible plan was found. It is not proved that none exists."]
-    if found["shortfall"]:
-        links = some([_link(row) for row in found["bottleneck"]])
-        shortfall = units.show_flow(found["shortfall"])
-        lines.append(f"Whatever is cached, these links together need at least {shortfall} more: {links}.")
+    lines = why_infeasible(result.summary, units)
     if not found["links"]:
         return [*lines, *(f"  {fault}" for fault in result.summary["faults"])]
     rows = [

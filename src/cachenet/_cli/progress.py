@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from rich.console import Console
 from rich.text import Text
 
-from cachenet._cli.output import at_most, number, warn
+from cachenet._cli.output import warn
+from cachenet._model.words import at_most, number
 from cachenet._numerics.watch import Progress
 
 _SECONDS_BETWEEN_LINES = 3.0
@@ -46,3 +47,9 @@ def showing_status(hint: str = "") -> Iterator[Callable[[str], None]]:
             yield lambda text: status.update(Text(f"{timed(text)}  {hint}"))
     else:
         yield log
+
+
+@contextlib.contextmanager
+def counting_runs() -> Iterator[Callable[[int, int], None]]:
+    with showing_status("(Ctrl-C stops; the same command resumes)") as show:
+        yield lambda done, total: show(f"{done:,} of {total:,} runs")

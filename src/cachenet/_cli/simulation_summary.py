@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from cachenet._cli.output import aligned, number
+from cachenet._cli.output import aligned
 from cachenet._cli.plan_summary import SHOWN, busiest_links, joined
+from cachenet._model.words import number
 from cachenet._studies.simulation import Simulation
 
 

@@ -1,11 +1,11 @@
-"""Writing a folder so that a crash loses nothing, and nobody else's files are replaced."""
+"""Writing folders and files so that a crash loses nothing, and nobody else's files are replaced."""
 
 import contextlib
 import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import polars as pl
@@ -31,12 +31,8 @@ def require_replaceable(target: Path, kind: str) -> None:
         raise InputError(f"cannot be written ({error.strerror})", f"{other}.", file=target) from None
     if not present:
         return
-    try:
-        manifest = json.loads((target / _MANIFEST).read_bytes())
-        written = set(manifest["files"]) if manifest["kind"] == kind else set()
-    except (OSError, ValueError, KeyError, TypeError):
-        written = set()
-    if not written:
+    found, written = manifest_of(target)
+    if found != kind:
         raise InputError(
             f"this folder is not a {kind} that cachenet wrote", f"{other}, or empty it.", file=target
         )
@@ -53,24 +49,70 @@ def replacing(target: Path, kind: str) -> Iterator[Path]:
     """A new folder beside the target, which takes the target's place once it is whole."""
     require_replaceable(target, kind)
     real = target.resolve()
-    draft = real.with_name(f".{real.name[:100]}.{uuid.uuid4().hex[:8]}.new")
+    draft = _draft_of(real)
     try:
         draft.mkdir(parents=True)
         yield draft
         names = sorted(path.name for path in draft.iterdir())
-        (draft / _MANIFEST).write_text(json.dumps({"kind": kind, "files": names}) + "\n", encoding="utf-8")
-        for path in draft.iterdir():
+        (draft / _MANIFEST).write_bytes(_manifest(kind, names))
+        for path in filter(Path.is_file, draft.iterdir()):
             with path.open("rb+") as file:
                 os.fsync(file.fileno())
         require_replaceable(target, kind)
         _swap(draft, real)
     except (OSError, pl.exceptions.ComputeError) as error:  # the latter is Polars' failed Parquet write
-        cause = f"cannot be written ({getattr(error, 'strerror', None) or error})"
-        raise InputError(
-            cause, "Free some space or choose another folder; nothing was replaced.", file=target
-        ) from None
+        raise _unwritten(target, error) from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def manifest_of(folder: Path) -> tuple[str | None, set[str]]:
+    """What kind of output a folder is, if it is ours, and the names that we wrote in it."""
+    try:
+        manifest = json.loads((folder / _MANIFEST).read_bytes())
+        return manifest["kind"], set(manifest["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None, set()
+
+
+def require_suffix(target: Path, *suffixes: str) -> None:
+    """So that a slip of the hand cannot overwrite some other kind of file."""
+    if target.suffix.lower() not in suffixes or target.is_dir():
+        cause = "this is a folder" if target.is_dir() else f"the name does not end in {suffixes[0]}"
+        raise InputError(cause, f"Name a file such as report{suffixes[0]}.", file=target)
+
+
+def write_file(target: Path, data: bytes) -> None:
+    """Write one file whole or not at all. In a folder of ours, it is listed as ours."""
+    real = target.resolve()
+    (kind, written), draft = manifest_of(real.parent), _draft_of(real)
+    try:
+        real.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if kind and real.name not in {_MANIFEST, *written}:
+            write_file(real.with_name(_MANIFEST), _manifest(kind, {*written, real.name}))
+        draft.replace(real)
+    except OSError as error:
+        raise _unwritten(target, error) from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def _manifest(kind: str, names: Iterable[str]) -> bytes:
+    return json.dumps({"kind": kind, "files": sorted(names)}).encode() + b"\n"
+
+
+def _draft_of(target: Path) -> Path:
+    return target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.new")
+
+
+def _unwritten(target: Path, error: Exception) -> InputError:
+    cause = f"cannot be written ({getattr(error, 'strerror', None) or error})"
+    return InputError(cause, "Free some space or choose another place; nothing was replaced.", file=target)
 
 
 def _swap(draft: Path, target: Path) -> None:

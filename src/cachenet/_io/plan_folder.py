@@ -24,7 +24,12 @@ from cachenet._model.units import Units
 
 
 def write_plan(
-    scenario: Scenario, plan: Plan, evaluation: Evaluation, summary: dict[str, Any], folder: Path
+    scenario: Scenario,
+    plan: Plan,
+    evaluation: Evaluation,
+    summary: dict[str, Any],
+    convergence: pl.DataFrame,
+    folder: Path,
 ) -> None:
     with replacing(folder, "plan") as draft:
         write_csv(plan_tables.placement_table(scenario, plan), draft / "placement.csv")
@@ -32,6 +37,8 @@ def write_plan(
         write_csv(plan_tables.routes_table(scenario, plan), draft / "routes.csv")
         write_csv(plan_tables.link_loads_table(scenario, evaluation), draft / "link_loads.csv")
         write_csv(plan_tables.cache_loads_table(scenario, plan, evaluation), draft / "cache_loads.csv")
+        if convergence.height > 1:
+            write_csv(convergence, draft / "convergence.csv")
         if plan.certificate:
             for name, frame in plan_tables.certificate_tables(scenario, plan.certificate).items():
                 write_csv(frame, draft / f"{name}.csv")
@@ -69,6 +76,12 @@ def read_plan(scenario: Scenario, folder: str | os.PathLike[str]) -> Plan:
     placement = _placement(read_plan_table(folder, columns.PLACEMENT), scenario)
     routes = _routes(read_plan_table(folder, columns.ROUTES), scenario, path_names)
     return Plan(placement, paths, routes, fractions, _certificate(folder, scenario))
+
+
+def read_convergence(folder: Path) -> pl.DataFrame:
+    if not find_table(folder, columns.CONVERGENCE.name):
+        return plan_tables.convergence_table([])
+    return read_plan_table(folder, columns.CONVERGENCE).frame.select(columns.CONVERGENCE.names)
 
 
 def read_plan_table(folder: Path, schema: columns.Schema) -> Table:

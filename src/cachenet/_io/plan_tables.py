@@ -1,5 +1,8 @@
 """A plan as the named tables of its folder."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import polars as pl
 
@@ -8,6 +11,8 @@ from cachenet._model.costs import link_costs, storage_costs
 from cachenet._model.evaluate import Evaluation, utilisation
 from cachenet._model.plan import Certificate, Plan
 from cachenet._model.scenario import Scenario, cache_sites, named_links, named_pairs
+
+_MOST_STEPS = 1_000
 
 
 def placement_table(scenario: Scenario, plan: Plan) -> pl.DataFrame:
@@ -47,6 +52,16 @@ def cache_loads_table(scenario: Scenario, plan: Plan, evaluation: Evaluation) ->
         {"node": nodes.name, "used": used, "items": items, "cost": storage_costs(nodes, used)}
     )
     return frame.filter((nodes.cache_capacity > 0) | (used > 0))
+
+
+def convergence_table(changes: Sequence[tuple[Any, ...]]) -> pl.DataFrame:
+    frame = pl.DataFrame(
+        changes,
+        {"stage": pl.String, "cost": pl.Float64, "bound": pl.Float64, "estimated_gap": pl.Float64},
+        orient="row",
+    )
+    kept = np.unique(np.geomspace(1, max(len(changes), 1), _MOST_STEPS).round())
+    return frame.with_row_index("step", 1).filter(pl.col("step").is_in([int(step) for step in kept]))
 
 
 def certificate_tables(scenario: Scenario, certificate: Certificate) -> dict[str, pl.DataFrame]:

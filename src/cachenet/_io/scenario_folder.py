@@ -3,14 +3,13 @@
 import json
 import math
 import os
-import tomllib
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from cachenet._io.folders import replacing
-from cachenet._io.tables import find_table, opened, read_table, require_folder, require_table
+from cachenet._io.tables import find_table, read_table, read_toml, require_folder, require_table
 from cachenet._model import columns
 from cachenet._model.build import build, units_from, with_budget
 from cachenet._model.errors import InputError, did_you_mean
@@ -86,14 +85,7 @@ def _quoted(text: str) -> str:
 def _read_settings(path: Path) -> dict[str, Any]:
     if not path.exists():
         return {}
-    with opened(path) as file:
-        data = file.read()
-    try:
-        settings = tomllib.loads(data.decode("utf-8-sig"))
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"this is not valid TOML: {error}", "Correct it and save it as UTF-8.", file=path
-        ) from None
+    settings = read_toml(path)
     check_format(settings.get("format", columns.FORMAT), path)
     for key, value in settings.items():
         if key not in _SETTINGS and (hint := did_you_mean(key, _SETTINGS)):

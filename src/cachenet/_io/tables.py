@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import sys
+import tomllib
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -37,6 +38,17 @@ def opened(path: Path) -> Iterator[IO[bytes]]:
         ) from None
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", "Check the path.", file=path) from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    with opened(path) as file:
+        data = file.read()
+    try:
+        return tomllib.loads(data.decode("utf-8-sig"))
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"this is not valid TOML: {error}", "Correct it and save it as UTF-8.", file=path
+        ) from None
 
 
 def require_folder(folder: Path, kind: str) -> None:

@@ -199,12 +199,23 @@ REQUEST_VALUES = Schema(
     (_name("node", "The node that asks"), _name("item", "What it asks for"), _claim("value", "Its value")),
 )
 BUDGET_PRICE = Schema("budget_price", (_claim("price", "The price of a unit of the storage budget"),))
+CONVERGENCE = Schema(
+    "convergence",
+    (
+        Column("step", "number", "Counts the changes in these figures", required=True),
+        _name("stage", "What the planner was doing"),
+        Column("cost", "number", "Of the best feasible plan so far"),
+        Column("bound", "number", "The best lower bound so far"),
+        Column("estimated_gap", "number", "The planner's guess, before it has made a plan"),
+    ),
+)
 PLAN_TABLES = (
     PLACEMENT,
     PATHS,
     ROUTES,
     LINK_LOADS,
     CACHE_LOADS,
+    CONVERGENCE,
     LINK_PRICES,
     CACHE_PRICES,
     REQUEST_VALUES,

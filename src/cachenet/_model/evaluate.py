@@ -38,7 +38,7 @@ def evaluate(scenario: Scenario, plan: Plan) -> Evaluation:
     routes, demand = plan.routes, scenario.demand
     volume = traffic(scenario)[routes.request] * routes.share
     flow, used = link_flows(scenario, plan.paths, routes), storage_used(scenario, plan.placement)
-    source, cached = _sources(scenario, plan)
+    source, cached = route_sources(scenario, plan)
     hits = (demand.rate[routes.request] * routes.share)[cached].sum()
     faults = (
         *_placement_faults(scenario, plan),
@@ -59,10 +59,10 @@ def evaluate(scenario: Scenario, plan: Plan) -> Evaluation:
 
 def route_faults(scenario: Scenario, plan: Plan, complete: bool) -> list[str]:
     """Unless the plan must be `complete`, a request with no route at all is no fault."""
-    return list(_route_faults(scenario, plan, *_sources(scenario, plan), complete))
+    return list(_route_faults(scenario, plan, *route_sources(scenario, plan), complete))
 
 
-def _sources(scenario: Scenario, plan: Plan) -> tuple[Ints, Flags]:
+def route_sources(scenario: Scenario, plan: Plan) -> tuple[Ints, Flags]:
     """Each route's first node, and whether it serves as a cache."""
     source = plan.paths.node[plan.paths.start[:-1]][plan.routes.path]
     return source, ~is_origin(scenario, scenario.demand.item[plan.routes.request], source)

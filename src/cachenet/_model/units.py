@@ -120,14 +120,21 @@ class Units:
             raise ValueError("is negative")
         return value
 
-    def show_size(self, value: float) -> str:
-        """A size for people to read, with a byte prefix where the unit is bytes of some kind."""
+    def readable(self, value: float) -> tuple[float, str]:
+        """The factor and unit to show a size in: with a byte prefix, if the unit is bytes of some kind."""
         own = _bytes_in(self.size)
         if own is None:
-            return f"{value:,.4g} {self.size}"
-        value *= own
-        power = sum(value >= 1e3**i for i in range(1, 6))
-        return f"{value / 1e3**power:.4g} {('', *'kMGTP')[power]}B"
+            return 1.0, self.size
+        power = sum(value * own >= 1e3**i for i in range(1, 6))
+        return own / 1e3**power, f"{('', *'kMGTP')[power]}B"
+
+    def show_size(self, value: float) -> str:
+        factor, unit = self.readable(value)
+        return (
+            f"{value * factor:,.0f} {unit}"
+            if 1e4 <= value * factor < 1e12
+            else f"{value * factor:,.4g} {unit}"
+        )
 
     def show_flow(self, value: float) -> str:
         return f"{self.show_size(value)}/{self.time}"

@@ -1,12 +1,14 @@
 """What a running planner is told (when to stop) and what it tells (how far it has got)."""
 
 import contextlib
+import itertools
 import math
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Watch:
         self._limit = math.inf if time_limit is None else time_limit
         self._listener = listener
         self.interrupted = False
+        self._history: list[Progress] = []
 
     @property
     def seconds(self) -> float:
@@ -51,9 +54,18 @@ class Watch:
         bound: float | None = None,
         estimated_gap: float | None = None,
     ) -> None:
+        cost, bound, estimated_gap = (
+            float(x) if x is not None and math.isfinite(x) else None for x in (cost, bound, estimated_gap)
+        )
+        self._history.append(Progress(stage, self.seconds, cost, bound, estimated_gap))
         if self._listener:
-            known = (x if x is not None and math.isfinite(x) else None for x in (cost, bound, estimated_gap))
-            self._listener(Progress(stage, self.seconds, *known))
+            self._listener(self._history[-1])
+
+
+def changes(watch: Watch) -> list[tuple[Any, ...]]:
+    """The stage, cost, bound and estimated gap, each time that a figure changed. No clock has a say in them."""
+    known = ((x.stage, x.cost, x.bound or None, x.estimated_gap) for x in watch._history if x.cost or x.bound)
+    return [next(same) for _, same in itertools.groupby(known, lambda entry: entry[1:])]
 
 
 @contextlib.contextmanager

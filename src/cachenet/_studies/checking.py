@@ -33,9 +33,18 @@ def check(
     The storage budget is `budget`, else the one that the plan was made for, else the scenario's.
     """
     folder = Path(folder)
+    return verdict(*open_plan(scenario, folder, budget), folder)
+
+
+def open_plan(
+    scenario: ScenarioSource, folder: Path, budget: float | str | None = None
+) -> tuple[Scenario, Plan, dict[str, Any]]:
     summary = read_summary(folder)
     problem = with_budget(open_scenario(scenario), summary.get("budget") if budget is None else budget)
-    plan = read_plan(problem, folder)
+    return problem, read_plan(problem, folder), summary
+
+
+def verdict(problem: Scenario, plan: Plan, summary: dict[str, Any], folder: Path) -> dict[str, Any]:
     evaluation = evaluate(problem, plan)
     options = summary.get("options")
     broken = [*evaluation.faults, *option_faults(plan, options if isinstance(options, dict) else {})]

@@ -4,13 +4,14 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+from cachenet._io.plan_tables import convergence_table
 from cachenet._io.scenario_folder import read_scenario
 from cachenet._model.build import with_budget
 from cachenet._model.scenario import Scenario
-from cachenet._numerics.watch import Progress, Watch, stopping_on_interrupt
+from cachenet._numerics.watch import Progress, Watch, changes, stopping_on_interrupt
 from cachenet._planners.base import Planner
 from cachenet._planners.registry import find_planner, parse_options, require_fit
-from cachenet._studies.result import Result
+from cachenet._studies.result import Record, Result
 
 ScenarioSource = Scenario | str | os.PathLike[str]
 
@@ -52,4 +53,14 @@ def plan(
     with stopping_on_interrupt(watch):
         answer = chosen.solve(problem, settings, watch)
         watch.report("checking")
-        return Result(problem, answer, chosen.name, settings, watch)
+        record = Record(
+            chosen.name,
+            settings.model_dump(mode="json"),
+            convergence_table([]),
+            watch.interrupted,
+            watch.seconds,
+        )
+        result = Result(problem, answer, record)
+    last = ("done", result.summary["cost"] if result.feasible else None, result.lower_bound, None)
+    result.convergence = convergence_table([*changes(watch), last])
+    return result

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import polars as pl
 
@@ -13,38 +13,52 @@ from cachenet._model.columns import FORMAT
 from cachenet._model.evaluate import evaluate, overloaded
 from cachenet._model.plan import Plan
 from cachenet._model.scenario import Scenario, named_links
-from cachenet._numerics.watch import Watch
-from cachenet._planners.base import Options
+from cachenet._report.answer import figures
+from cachenet._report.facts import Facts
+from cachenet._report.tables import figures_html
 from cachenet._studies.judging import finite, gap_between, measured, option_faults
 from cachenet._studies.upgrades import upgrades
+
+if TYPE_CHECKING:
+    from cachenet._report.page import Report
+
+
+class Record(NamedTuple):
+    """How a plan was made."""
+
+    planner: str
+    options: dict[str, Any]
+    convergence: pl.DataFrame
+    interrupted: bool
+    seconds: float | None
 
 
 class Result:
     """What `plan` returns. `summary` is the content of summary.json, and the tables are Polars frames."""
 
-    def __init__(self, scenario: Scenario, plan: Plan, planner: str, options: Options, watch: Watch) -> None:
+    def __init__(self, scenario: Scenario, plan: Plan, record: Record) -> None:
         self.scenario, self.plan, self.evaluation = scenario, plan, evaluate(scenario, plan)
-        settings = options.model_dump(mode="json")
+        self.convergence, settings = record.convergence, record.options
         faults = [*self.evaluation.faults, *option_faults(plan, settings)]
-        figures = measured(scenario, self.evaluation)
+        costs = measured(scenario, self.evaluation)
         certified = finite(certified_bound(scenario, plan.certificate)) if plan.certificate else None
         lower = max((x for x in (certified, finite(plan.lower_bound)) if x is not None), default=None)
         self.summary: dict[str, Any] = {
             "format": FORMAT,
-            "planner": planner,
+            "planner": record.planner,
             "options": settings,
-            "seed": options.seed,
+            "seed": settings.get("seed"),
             "budget": finite(scenario.budget),
             "feasible": not faults,
             "fractions": plan.fractions,
-            **figures,
+            **costs,
             "certified_bound": certified,
             "lower_bound": lower,
-            "gap": None if faults else gap_between(figures["cost"], lower),
+            "gap": None if faults else gap_between(costs["cost"], lower),
             "faults": faults,
             "infeasibility": self._infeasibility() if faults else None,
-            "interrupted": watch.interrupted,
-            "seconds": watch.seconds,
+            "interrupted": record.interrupted,
+            "seconds": record.seconds,
         }
 
     @property
@@ -91,7 +105,17 @@ class Result:
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write a plan folder. An existing folder is replaced only if it is a plan that cachenet wrote."""
-        write_plan(self.scenario, self.plan, self.evaluation, self.summary, Path(folder))
+        write_plan(self.scenario, self.plan, self.evaluation, self.summary, self.convergence, Path(folder))
+
+    def report(self) -> "Report":
+        """The page about this plan, and its charts."""
+        from cachenet._report.plan_page import plan_report
+
+        return plan_report(facts_of(self))
+
+    def _repr_html_(self) -> str:
+        title = f"{'Plan' if self.feasible else 'INFEASIBLE plan'} by {self.summary['planner']}"
+        return figures_html(title, figures(facts_of(self)))
 
     def __repr__(self) -> str:
         gap = "" if self.gap is None else f", gap {self.gap:.2%}"
@@ -112,3 +136,9 @@ class Result:
             "bottleneck": cut.to_dicts(),
             "shortfall": proof.shortfall if proof and proof.links else None,
         }
+
+
+def facts_of(result: Result) -> Facts:
+    return Facts(
+        result.scenario, result.plan, result.evaluation, result.summary, result.upgrades, result.convergence
+    )

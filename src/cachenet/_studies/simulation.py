@@ -12,10 +12,11 @@ import numpy as np
 import polars as pl
 
 from cachenet._io.folders import replacing
-from cachenet._io.scenario_folder import write_csv
+from cachenet._io.spreadsheet import spreadsheet_csv
 from cachenet._model.costs import link_costs
 from cachenet._model.evaluate import evaluate, utilisation
 from cachenet._model.scenario import named_links
+from cachenet._model.words import number, percent
 from cachenet._numerics.intervals import mean_interval
 from cachenet._simulation import strategies, tally
 from cachenet._simulation.readings import REQUESTS, SIZE, Reading, figures, flows
@@ -132,12 +133,24 @@ class Simulation:
         """Write the tables and summary.json. An existing folder is replaced only if it is such a result."""
         with replacing(Path(folder), "simulation") as draft:
             for name in _TABLES:
-                write_csv(getattr(self, name), draft / f"{name}.csv")
+                (draft / f"{name}.csv").write_bytes(spreadsheet_csv(getattr(self, name)))
             (draft / "summary.json").write_text(json.dumps(self.summary, indent=2) + "\n", encoding="utf-8")
 
     def __repr__(self) -> str:
         requests = self.summary["requests"]
         return f"<Simulation of {requests:,} requests: cost {self.cost}, hit ratio {self.hit_ratio}>"
+
+    def _repr_html_(self) -> str:
+        from cachenet._report.tables import figures_html
+
+        summary = self.summary
+        words = {"cost": number, "hit_ratio": percent, "byte_hit_ratio": percent, "mean_hops": number}
+        shown = {
+            key.replace("_", " ").capitalize(): say(summary[key])
+            for key, say in words.items()
+            if summary[key] is not None
+        }
+        return figures_html(f"Simulation of {summary['requests']:,} requests", shown)
 
     def _figures(self, reading: Reading) -> dict[str, float]:
         return figures(self.scenario, reading, self._sample) | (

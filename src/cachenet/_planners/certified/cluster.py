@@ -11,35 +11,16 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from cachenet._model.arrays import Floats
-from cachenet._model.errors import InputError
+from cachenet._numerics.cluster import connected
 from cachenet._numerics.watch import Watch
 from cachenet._planners.certified.blocks import Blocks, Response, balanced, joined_responses
 from cachenet._planners.certified.facility import Offer
 from cachenet._planners.certified.relaxation import Relaxation
 
-_SECONDS_TO_CONNECT = 10
-
 
 @contextlib.contextmanager
 def sharing_work(relaxation: Relaxation, address: str, watch: Watch) -> Iterator[None]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "a cluster needs Dask, which is not installed", "Install cachenet with its extra `cluster`."
-        ) from None
-    try:
-        client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        fix = "Start one with `dask scheduler`, and give its address, such as tcp://127.0.0.1:8786."
-        raise InputError(f"no Dask scheduler answers at {address!r} ({error})", fix) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_SECONDS_TO_CONNECT)
-        except TimeoutError:
-            raise InputError(
-                f"the cluster at {address} has no workers", "Start some with `dask worker`."
-            ) from None
+    with connected(address) as client:
         relaxation.respond = _Shares(client, relaxation.blocks, watch).respond
         yield
 

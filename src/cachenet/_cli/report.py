@@ -1,0 +1,27 @@
+"""cachenet report"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cachenet._cli.output import AsJson, ScenarioArgument, say, say_json
+
+
+def command(
+    scenario: ScenarioArgument,
+    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan folder.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.html")] = Path("report.html"),
+    as_json: AsJson = False,
+) -> None:
+    """Write a page about a plan: one HTML file that works offline."""
+    from cachenet._io.folders import require_suffix
+    from cachenet._studies.reporting import report
+
+    require_suffix(output, ".html", ".htm")
+    page = report(scenario, plan)
+    page.write(output)
+    if as_json:
+        say_json({"file": str(output), "answer": page.answer, "charts": list(page.charts)})
+    else:
+        say(*page.answer, "", f"Wrote {output}. Open it in a browser.")

@@ -1,0 +1,61 @@
+"""cachenet reproduce"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cachenet._cli.output import AsJson, Cluster, pairs, say, say_json
+from cachenet._model.errors import InputError
+
+
+def command(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Leave out to list the studies.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer and smaller cases, within a minute.")] = False,
+    inputs: Annotated[
+        list[str] | None, typer.Option("--input", metavar="NAME=FILE", help="A file that the study can use.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="DIR", help="It resumes from here.")
+    ] = None,
+    cluster: Cluster = None,
+    as_json: AsJson = False,
+) -> None:
+    """Repeat a paper's study, and set its claims beside our measurements."""
+    from cachenet._cli.progress import counting_runs
+    from cachenet._studies.reproducing import reproduce, study_summary
+
+    if name is None:
+        _list(as_json)
+        return
+    if output is None:
+        raise InputError("there is no folder to write the study to", f"Run: cachenet reproduce {name} -o DIR")
+    with counting_runs() as progress:
+        files = pairs(inputs, "--input", "NAME=FILE")
+        report = reproduce(name, output, quick=quick, inputs=files, cluster=cluster, progress=progress)
+    if as_json:
+        say_json(study_summary(name, quick, report))
+        return
+    say(*report.answer)
+    for published, measured, verdict in report.tables["claims"].rows():
+        say("", f"{published}: {verdict}.", f"  {measured}.")
+    say("", f"Open {output / 'report.html'} for the figures.")
+
+
+def _list(as_json: bool) -> None:
+    from cachenet._studies.reproducing import studies
+
+    if as_json:
+        say_json(
+            [
+                {"name": key, "title": x.title, "source": x.source, "inputs": x.inputs}
+                for key, x in studies().items()
+            ]
+        )
+        return
+    for key, study in studies().items():
+        say(f"{key}: {study.title}", f"  {study.source}")
+        for label, meaning in study.inputs.items():
+            say(f"  --input {label}=FILE: {meaning}")

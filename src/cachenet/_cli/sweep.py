@@ -1,0 +1,36 @@
+"""cachenet sweep"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cachenet._cli.output import BAD_INPUT, AsJson, Cluster, say, say_json, warn
+
+
+def command(
+    file: Annotated[str, typer.Argument(metavar="FILE.toml", help="The grid, or example:cache-size.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="A sweep resumes from here.")],
+    cluster: Cluster = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a grid of scenarios, changes, planners or strategies, and seeds."""
+    from cachenet._cli.progress import counting_runs
+    from cachenet._studies.sweeping import sweep
+
+    with counting_runs() as progress:
+        found = sweep(file, output, cluster=cluster, progress=progress)
+    summary = found.summary
+    if summary["failed"] == summary["runs"]:
+        warn(f"error: every run failed. The first: {found.table['error'][0]}")
+        raise typer.Exit(BAD_INPUT)
+    if as_json:
+        say_json(summary)
+    else:
+        resumed = f", of which {summary['resumed']:,} were already there" if summary["resumed"] else ""
+        say(
+            *found.report().answer,
+            "",
+            f"Wrote {summary['runs']:,} runs to {output / 'results.csv'}{resumed}.",
+        )
+        say(f"Open {output / 'report.html'} for the charts.")

@@ -1,0 +1,128 @@
+"""Charts of runs: a measure against a setting for each method, with confidence intervals over seeds."""
+
+from typing import Any
+
+import altair as alt
+import polars as pl
+
+from cachenet._numerics.intervals import mean_interval
+from cachenet._report.style import (
+    GREY,
+    INK,
+    VERMILION,
+    WIDTH,
+    finished,
+    number_axis,
+    series,
+    share_axis,
+    tips,
+)
+
+BOUND = "Lower bound"
+
+
+def averaged(runs: pl.DataFrame, by: list[str], measure: str) -> pl.DataFrame:
+    """For each group: the `mean`, its 95% interval from `low` to `high`, and whether all were `feasible`."""
+    runs = runs.filter(pl.col(measure).is_finite())
+    feasible = pl.col("feasible").all() if "feasible" in runs.columns else pl.lit(True).alias("feasible")
+    groups = runs.group_by(by, maintain_order=True).agg(
+        pl.col(measure).alias("values"), feasible, runs=pl.len()
+    )
+    spread = pl.DataFrame(
+        [mean_interval(values) for values in groups["values"].to_list()],
+        dict.fromkeys(("mean", "low", "high"), pl.Float64),
+        orient="row",
+    )
+    return groups.drop("values").hstack(spread.fill_nan(None))
+
+
+def _tooltip(label: str, form: str) -> list[alt.Tooltip]:
+    fields = {"mean": label, "low": "95% interval from", "high": "to"}
+    numbers = [alt.Tooltip(f"{field}:Q", title=title, format=form) for field, title in fields.items()]
+    return [*tips(method="Method"), *numbers]
+
+
+def _key(means: pl.DataFrame, bound: bool, interval: str) -> str:
+    parts = {
+        "Dashed: no plan costs less.": bound,
+        f"{interval}: 95% intervals.": (means["high"] - means["low"] > 1e-9 * means["mean"].abs()).any(),
+        "Crosses: over a limit.": not means["feasible"].all(),
+    }
+    return " ".join(text for text, applies in parts.items() if applies)
+
+
+def curves(
+    runs: pl.DataFrame,
+    x: tuple[str, str],
+    y: tuple[str, str],
+    title: str,
+    *,
+    log: str = "",
+    share: str = "",
+    points: bool = True,
+) -> Any:
+    """`x` and `y` are each a column and its label. `log` and `share` name the axes that are such.
+
+    There is a line for each `method`, and the one called BOUND is dashed.
+    """
+    means = averaged(runs.with_columns(x=pl.col(x[0])), ["method", "x"], y[0])
+    methods = [name for name in means["method"].unique(maintain_order=True) if name != BOUND]
+    (colour, shape), bound = series("method", methods), means.filter(method=BOUND)
+
+    def axis(which: str, values: pl.Series) -> dict[str, Any]:
+        ticks = share_axis() if which in share else number_axis(values)
+        if which == "x" and values.n_unique() <= 10 and (which in log or values.n_unique() <= 6):
+            ticks.values = values.unique().sort().to_list()
+        kind = alt.Scale(type="log", nice=False, padding=12) if which in log else alt.Scale(zero=which == "y")
+        return {"axis": ticks, "scale": kind}
+
+    across, up = (
+        alt.X("x:Q", title=x[1], **axis("x", means["x"])),
+        {"title": y[1], **axis("y", means["mean"])},
+    )
+    tooltip = [
+        *_tooltip(y[1], ".2%" if "y" in share else ",.5~g"),
+        alt.Tooltip("x:Q", title=x[1], format="~g"),
+    ]
+    base = alt.Chart(means.filter(pl.col("method") != BOUND)).encode(across, alt.Y("mean:Q", **up), colour)
+    dots = base.mark_point(filled=True, opacity=1, size=45 if points else 0).encode(shape, tooltip=tooltip)
+    cross = base.mark_point(shape="M-1,-1L1,1M-1,1L1,-1", size=50, opacity=1, strokeWidth=2)
+    layers = [
+        base.mark_area(opacity=0.18).encode(alt.Y("low:Q", **up), y2="high:Q"),
+        base.mark_line(strokeWidth=1.8).encode(tooltip=tooltip),
+        dots.transform_filter(alt.datum.feasible),
+        cross.encode(tooltip=tooltip).transform_filter(~alt.datum.feasible),
+        alt.Chart(bound)
+        .mark_line(color=INK, strokeDash=[5, 4], strokeWidth=1.5)
+        .encode(across, alt.Y("mean:Q", **up), tooltip=tooltip),
+    ]
+    chart = alt.layer(*layers).properties(width=WIDTH + 30, height=290)
+    return finished(chart, title, _key(means, bound.height > 0, "Bands"))
+
+
+def bars(
+    runs: pl.DataFrame, measure: tuple[str, str], title: str, *, share: bool = False, log: bool = False
+) -> Any:
+    """A bar for each `method`, in the order given, and a dashed line for the one called BOUND."""
+    means = averaged(runs, ["method"], measure[0])
+    bound, form = means.filter(method=BOUND), ".1%" if share else ",.4~r"
+    ticks = share_axis() if share else number_axis(means["mean"])
+    scale = alt.Scale(type="log", padding=12) if log else alt.Scale()
+    x = alt.X("mean:Q", title=measure[1], axis=ticks, scale=scale)
+    rows = alt.Y("method:N", sort=None, title=None, axis=alt.Axis(labelLimit=190, ticks=False, domain=False))
+    base = alt.Chart(means.filter(pl.col("method") != BOUND)).encode(
+        x, rows, tooltip=_tooltip(measure[1], form)
+    )
+    fill = alt.when(alt.datum.feasible).then(alt.value("#3a8ac4")).otherwise(alt.value("#f3cdb0"))
+    layers = [
+        (base.mark_circle(size=90, opacity=1) if log else base.mark_bar()).encode(color=fill),
+        base.mark_rule(color=GREY if log else INK).encode(alt.X("low:Q", title=measure[1]), x2="high:Q"),
+        base.mark_point(shape="M-1,-1L1,1M-1,1L1,-1", color=VERMILION, size=50, opacity=1).transform_filter(
+            ~alt.datum.feasible
+        ),
+        alt.Chart(bound)
+        .mark_rule(color=INK, strokeDash=[5, 4])
+        .encode(x, tooltip=_tooltip(measure[1], form)),
+    ]
+    chart = alt.layer(*layers).properties(width=WIDTH - 30, height=alt.Step(22))
+    return finished(chart, title, _key(means, bound.height > 0, "Whiskers"))

@@ -1,0 +1,61 @@
+"""How all charts look. Categories take Okabe and Ito's colours, which the colour-blind can tell apart."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import altair as alt
+import numpy as np
+
+BLUE, ORANGE, GREEN, VERMILION, PINK, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+INK, GREY, PALE = "#1c2733", "#7a8794", "#e3e8ed"
+WIDTH = 460
+
+_COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PINK, SKY, "#000000", "#999999")
+_SHAPES = ("circle", "square", "triangle-up", "diamond", "triangle-down")
+
+
+def finished(chart: Any, title: str, subtitle: str = "") -> Any:
+    """Each chart carries its own style, so that it looks the same when saved and no global theme is set."""
+    return (
+        chart.properties(title=alt.Title(title, subtitle=subtitle or alt.Undefined))
+        .configure(font="Helvetica, Arial, sans-serif", background="white")
+        .configure_title(anchor="start", fontSize=14, color=INK, subtitleColor=GREY, offset=10)
+        .configure_axis(
+            gridColor=PALE, domainColor=GREY, tickColor=GREY, labelFontSize=11, titleFontWeight="normal"
+        )
+        .configure_legend(
+            orient="bottom", labelFontSize=11, titleFontWeight="normal", labelLimit=260, titleLimit=400
+        )
+        .configure_view(stroke=None)
+    )
+
+
+def series(field: str, names: Sequence[str]) -> tuple[alt.Color, alt.Shape]:
+    """A colour and a shape for each name. Together they tell forty apart."""
+    colours, shapes = ([marks[i % len(marks)] for i in range(len(names))] for marks in (_COLOURS, _SHAPES))
+    legend = alt.Legend(title=None, columns=3, symbolOpacity=1)
+    return (
+        alt.Color(f"{field}:N", scale=alt.Scale(domain=list(names), range=colours), legend=legend),
+        alt.Shape(f"{field}:N", scale=alt.Scale(domain=list(names), range=shapes), legend=legend),
+    )
+
+
+def number_axis(values: Any) -> alt.Axis:
+    """Ticks that stay short whatever the scenario's units."""
+    magnitudes = np.abs(np.asarray(values, dtype=np.float64))
+    top = magnitudes[np.isfinite(magnitudes)].max(initial=0.0)
+    form = ".6~s" if 1e5 <= top < 1e24 else ",.6~r" if 1e-3 <= top < 1e5 else ".6~g"
+    return alt.Axis(labelExpr=f"format(datum.value, '{form}')", tickCount=6)
+
+
+def share_axis(ticks: int = 6) -> alt.Axis:
+    return alt.Axis(labelExpr="format(datum.value, '.4~p')", tickCount=ticks)
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def tips(**titles: str) -> list[alt.Tooltip]:
+    """Tooltips from fields that hold ready text."""
+    return [alt.Tooltip(f"{field}:N", title=title) for field, title in titles.items()]

@@ -1,0 +1,1 @@
+"""The studies that `cachenet reproduce` runs, one module or package for each paper."""

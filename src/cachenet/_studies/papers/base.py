@@ -1,0 +1,63 @@
+"""What a study declares, and what it finds."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from cachenet._model.errors import InputError
+from cachenet._report.page import Section
+from cachenet._studies.ledger import Ledger
+from cachenet._studies.workers import Task
+
+
+class Claim(NamedTuple):
+    """`holds` is None where our measurement cannot settle it."""
+
+    published: str
+    measured: str
+    holds: bool | None
+
+
+class Findings(NamedTuple):
+    """`notes` say where the set-up differs from the paper's."""
+
+    claims: Sequence[Claim]
+    sections: Sequence[Section]
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What a study is given. With `quick`, it must end within a minute."""
+
+    ledger: Ledger
+    quick: bool
+    inputs: Mapping[str, Path]
+
+    def rows(
+        self, function: Callable[..., list[dict[str, Any]]], runs: Sequence[dict[str, Any]]
+    ) -> pl.DataFrame:
+        """The rows that a function gives for each set of arguments, each with those that are text or numbers.
+
+        A run that fails is recorded in the ledger and left out.
+        """
+        done, rows = self.ledger.run([Task(function, arguments) for arguments in runs]), []
+        for arguments, run in zip(runs, done, strict=True):
+            labels = {key: value for key, value in arguments.items() if isinstance(value, str | int | float)}
+            rows += [labels | row for row in run.value or ()]
+        if not rows:
+            raise InputError(f"every run of a part of the study failed: {done[0].error}", "Check its input.")
+        return pl.DataFrame(rows, infer_schema_length=None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """`inputs` describes, by name, the files that a user may supply."""
+
+    title: str
+    source: str
+    run: Callable[[Bench], Findings]
+    inputs: Mapping[str, str] = field(default_factory=dict)

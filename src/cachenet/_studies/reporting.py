@@ -1,0 +1,31 @@
+"""The report on a plan folder. Its summary is believed only if it passes the check."""
+
+import dataclasses
+import os
+from pathlib import Path
+
+from cachenet._io.plan_folder import read_convergence
+from cachenet._model.plan import Impossibility
+from cachenet._report.page import Report
+from cachenet._report.plan_page import plan_report
+from cachenet._studies.checking import open_plan, verdict
+from cachenet._studies.planning import ScenarioSource
+from cachenet._studies.result import Record, Result, facts_of
+
+
+def report(scenario: ScenarioSource, folder: str | os.PathLike[str]) -> Report:
+    """The page about a plan folder, and its charts. For a plan in memory, use `Result.report`."""
+    folder = Path(folder)
+    problem, plan, claimed = open_plan(scenario, folder)
+    faults = verdict(problem, plan, claimed, folder)["faults"]
+    options, infeasibility = (
+        x if isinstance(x := claimed.get(key), dict) else {} for key in ("options", "infeasibility")
+    )
+    plan = dataclasses.replace(
+        plan,
+        lower_bound=None if faults else claimed.get("lower_bound"),
+        impossibility=Impossibility() if infeasibility.get("proved") is True else None,
+    )
+    planner = str(claimed.get("planner", "an unknown planner"))
+    result = Result(problem, plan, Record(planner, options, read_convergence(folder), False, None))
+    return plan_report(facts_of(result), [fault for fault in faults if fault not in result.summary["faults"]])
