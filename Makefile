@@ -6,9 +6,10 @@ BIN := .venv/bin
 demo: setup
 	$(BIN)/cachenet plan example:geant -o demo
 	$(BIN)/cachenet check example:geant demo
+	$(BIN)/cachenet report example:geant demo -o demo/report.html
 
 test: lint
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: setup
 	$(BIN)/ruff check .

@@ -63,7 +63,7 @@ class Watch:
 
 
 def changes(watch: Watch) -> list[tuple[Any, ...]]:
-    """The stage, cost, bound and estimated gap, each time that a figure changed. No clock has a say in them."""
+    """The stage, cost, bound and estimated gap, each time that a figure changed, whatever the time."""
     known = ((x.stage, x.cost, x.bound or None, x.estimated_gap) for x in watch._history if x.cost or x.bound)
     return [next(same) for _, same in itertools.groupby(known, lambda entry: entry[1:])]
 

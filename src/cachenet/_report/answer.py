@@ -43,7 +43,8 @@ def answer(facts: Facts) -> list[str]:
         needs = [f"{units.show_flow(row['needs'])} on {row['source']} → {row['target']}" for row in links]
         return [f"To run this plan, add bandwidth: {some(needs)}."] if needs else []
     proof = "" if facts.summary["gap"] is None else "proved to be "
-    return [f"{_saving(facts)} It is {proof}{quality(facts.summary['gap'])}.", *_what_to_buy(facts)]
+    overload = "" if facts.uncached.max_link_utilisation < 1 else " Without caches, links would overload."
+    return [f"{_saving(facts)} It is {proof}{quality(facts.summary['gap'])}.{overload}", *_what_to_buy(facts)]
 
 
 def figures(facts: Facts) -> dict[str, str]:
@@ -75,10 +76,7 @@ def _saving(facts: Facts) -> str:
             change = f"{percent(abs(1 - cost / other))} {'less' if cost < other else 'more'} than"
             parts.append(f"{'the same as' if math.isclose(cost, other) else change} {what}")
     unit = f" {facts.scenario.units.cost}".rstrip()
-    overload = (
-        "" if not facts.uncached.max_link_utilisation >= 1 else " Without caches, links would overload."
-    )
-    return f"This plan costs {number(cost)}{unit}{': ' if parts else ''}{', and '.join(parts)}.{overload}"
+    return f"This plan costs {number(cost)}{unit}{': ' if parts else ''}{', and '.join(parts)}."
 
 
 def _what_to_buy(facts: Facts) -> Iterator[str]:

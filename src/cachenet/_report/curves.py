@@ -7,7 +7,6 @@ import polars as pl
 
 from cachenet._numerics.intervals import mean_interval
 from cachenet._report.style import (
-    GREY,
     INK,
     VERMILION,
     WIDTH,
@@ -19,6 +18,7 @@ from cachenet._report.style import (
 )
 
 BOUND = "Lower bound"
+_CROSS = "M-1,-1L1,1M-1,1L1,-1"
 
 
 def averaged(runs: pl.DataFrame, by: list[str], measure: str) -> pl.DataFrame:
@@ -51,6 +51,14 @@ def _key(means: pl.DataFrame, bound: bool, interval: str) -> str:
     return " ".join(text for text, applies in parts.items() if applies)
 
 
+def _layered(layers: list[tuple[pl.DataFrame, Any]]) -> Any:
+    """Each layer with its rows. One with none would upset the scales."""
+    drawn = [layer.properties(data=rows) for rows, layer in layers if rows.height]
+    return alt.layer(
+        *drawn or [alt.Chart(pl.DataFrame({"note": ["No figures"]})).mark_text().encode(text="note:N")]
+    )
+
+
 def curves(
     runs: pl.DataFrame,
     x: tuple[str, str],
@@ -66,8 +74,8 @@ def curves(
     There is a line for each `method`, and the one called BOUND is dashed.
     """
     means = averaged(runs.with_columns(x=pl.col(x[0])), ["method", "x"], y[0])
-    methods = [name for name in means["method"].unique(maintain_order=True) if name != BOUND]
-    (colour, shape), bound = series("method", methods), means.filter(method=BOUND)
+    bound, own = means.filter(method=BOUND), means.filter(pl.col("method") != BOUND)
+    colour, shape = series("method", own["method"].unique(maintain_order=True).to_list())
 
     def axis(which: str, values: pl.Series) -> dict[str, Any]:
         ticks = share_axis() if which in share else number_axis(values)
@@ -76,27 +84,26 @@ def curves(
         kind = alt.Scale(type="log", nice=False, padding=12) if which in log else alt.Scale(zero=which == "y")
         return {"axis": ticks, "scale": kind}
 
-    across, up = (
-        alt.X("x:Q", title=x[1], **axis("x", means["x"])),
-        {"title": y[1], **axis("y", means["mean"])},
-    )
+    up = {"title": y[1], **axis("y", means["mean"])}
     tooltip = [
         *_tooltip(y[1], ".2%" if "y" in share else ",.5~g"),
         alt.Tooltip("x:Q", title=x[1], format="~g"),
     ]
-    base = alt.Chart(means.filter(pl.col("method") != BOUND)).encode(across, alt.Y("mean:Q", **up), colour)
-    dots = base.mark_point(filled=True, opacity=1, size=45 if points else 0).encode(shape, tooltip=tooltip)
-    cross = base.mark_point(shape="M-1,-1L1,1M-1,1L1,-1", size=50, opacity=1, strokeWidth=2)
+    base = alt.Chart().encode(
+        alt.X("x:Q", title=x[1], **axis("x", means["x"])), alt.Y("mean:Q", **up), tooltip=tooltip
+    )
+    dots = base.mark_point(filled=True, opacity=1, size=45).encode(colour, shape)
     layers = [
-        base.mark_area(opacity=0.18).encode(alt.Y("low:Q", **up), y2="high:Q"),
-        base.mark_line(strokeWidth=1.8).encode(tooltip=tooltip),
-        dots.transform_filter(alt.datum.feasible),
-        cross.encode(tooltip=tooltip).transform_filter(~alt.datum.feasible),
-        alt.Chart(bound)
-        .mark_line(color=INK, strokeDash=[5, 4], strokeWidth=1.5)
-        .encode(across, alt.Y("mean:Q", **up), tooltip=tooltip),
+        (
+            own.drop_nulls("low"),
+            base.mark_area(opacity=0.18).encode(colour, alt.Y("low:Q", **up), y2="high:Q"),
+        ),
+        (own, base.mark_line(strokeWidth=1.8).encode(colour)),
+        (own.filter("feasible", pl.lit(points)), dots),
+        (own.filter(feasible=False), base.mark_point(shape=_CROSS, size=50, opacity=1).encode(colour)),
+        (bound, base.mark_line(color=INK, strokeDash=[5, 4], strokeWidth=1.5)),
     ]
-    chart = alt.layer(*layers).properties(width=WIDTH + 30, height=290)
+    chart = _layered(layers).properties(width=WIDTH + 30, height=290)
     return finished(chart, title, _key(means, bound.height > 0, "Bands"))
 
 
@@ -105,24 +112,22 @@ def bars(
 ) -> Any:
     """A bar for each `method`, in the order given, and a dashed line for the one called BOUND."""
     means = averaged(runs, ["method"], measure[0])
-    bound, form = means.filter(method=BOUND), ".1%" if share else ",.4~r"
+    bound, own = means.filter(method=BOUND), means.filter(pl.col("method") != BOUND)
     ticks = share_axis() if share else number_axis(means["mean"])
     scale = alt.Scale(type="log", padding=12) if log else alt.Scale()
     x = alt.X("mean:Q", title=measure[1], axis=ticks, scale=scale)
     rows = alt.Y("method:N", sort=None, title=None, axis=alt.Axis(labelLimit=190, ticks=False, domain=False))
-    base = alt.Chart(means.filter(pl.col("method") != BOUND)).encode(
-        x, rows, tooltip=_tooltip(measure[1], form)
-    )
+    base = alt.Chart().encode(x, tooltip=_tooltip(measure[1], ".1%" if share else ",.5~r"))
     fill = alt.when(alt.datum.feasible).then(alt.value("#3a8ac4")).otherwise(alt.value("#f3cdb0"))
+    cross = base.mark_point(shape=_CROSS, color=VERMILION, size=50, opacity=1).encode(rows)
     layers = [
-        (base.mark_circle(size=90, opacity=1) if log else base.mark_bar()).encode(color=fill),
-        base.mark_rule(color=GREY if log else INK).encode(alt.X("low:Q", title=measure[1]), x2="high:Q"),
-        base.mark_point(shape="M-1,-1L1,1M-1,1L1,-1", color=VERMILION, size=50, opacity=1).transform_filter(
-            ~alt.datum.feasible
+        (own, (base.mark_circle(size=90, opacity=1) if log else base.mark_bar()).encode(rows, color=fill)),
+        (
+            own.drop_nulls("low"),
+            base.mark_rule(color=INK).encode(rows, alt.X("low:Q", title=measure[1]), x2="high:Q"),
         ),
-        alt.Chart(bound)
-        .mark_rule(color=INK, strokeDash=[5, 4])
-        .encode(x, tooltip=_tooltip(measure[1], form)),
+        (own.filter(feasible=False), cross),
+        (bound, base.mark_rule(color=INK, strokeDash=[5, 4])),
     ]
-    chart = alt.layer(*layers).properties(width=WIDTH - 30, height=alt.Step(22))
+    chart = _layered(layers).properties(width=WIDTH - 30, height=22 * max(own.height, 1))
     return finished(chart, title, _key(means, bound.height > 0, "Whiskers"))

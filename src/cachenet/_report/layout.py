@@ -22,6 +22,7 @@ class Layout(NamedTuple):
     height: int
     spacing: float  # the room that each node is given
     geographic: bool
+    drawn_in: bool
 
 
 def layout_of(scenario: Scenario) -> Layout:
@@ -33,13 +34,14 @@ def layout_of(scenario: Scenario) -> Layout:
     known = np.isfinite(nodes.longitude + nodes.latitude)
     geographic = 2 * len(np.unique(place[known], axis=0)) > max(count, 2)
     position = _projected(place, known, adjacent) if geographic else _by_hops(adjacent)
+    position, drawn_in = _drawn_in(position) if geographic else (position, False)
     extent = np.maximum(np.ptp(position, axis=0), 1e-9)
     scale = min((WIDTH - 2 * _MARGIN) / extent[0], (_MOST_HEIGHT - 2 * _MARGIN) / extent[1])
     height = int(max(extent[1] * scale + 2 * _MARGIN, _LEAST_HEIGHT))
     box = np.array([WIDTH, height])
     position = (position - position.min(axis=0) - extent / 2) * scale + box / 2
-    spacing = float(np.clip(0.45 * np.sqrt(box.prod() / count), 3, 26))
-    return Layout(_spread(position, spacing, box), height, spacing, geographic)
+    spacing = float(np.clip(0.45 * np.sqrt(box.prod() / count), 3, 30))
+    return Layout(_spread(position, spacing, box), height, spacing, geographic, drawn_in)
 
 
 def _projected(place: Floats, known: Flags, adjacent: csr_array) -> Floats:
@@ -52,6 +54,17 @@ def _projected(place: Floats, known: Flags, adjacent: csr_array) -> Floats:
     for _ in range(0 if known.all() else 30):
         position[~known] = ((position + adjacent @ position) / (1 + adjacent.sum(axis=1))[:, None])[~known]
     return position
+
+
+def _drawn_in(position: Floats) -> tuple[Floats, bool]:
+    """One node across an ocean would shrink the rest to a blot, so far ones keep only their direction."""
+    offset = position - np.median(position, axis=0)
+    reach = np.linalg.norm(offset, axis=1, keepdims=True)
+    near = 1.2 * np.quantile(reach, 0.85)
+    if not 0 < 2 * near < reach.max():
+        return position, False
+    beyond = np.maximum(reach / near, 1.0)
+    return offset * (1 + 0.3 * np.log(beyond)) / beyond, True
 
 
 def _by_hops(adjacent: csr_array) -> Floats:

@@ -48,13 +48,14 @@ class NetworkMap:
         """How to read it."""
         parts = [
             "Nodes stand at their coordinates." if self._layout.geographic else "Nodes are laid out by hops.",
+            "The farthest are drawn nearer." if self._layout.drawn_in else "",
             "Thicker links carry more, and darker ones are fuller."
             if self._by_capacity
             else "Thicker, darker links carry more.",
             "Orange circles are caches, by what they store.",
             "Black squares are origins." if self._origin.any() else "",
         ]
-        return " ".join(parts).strip()
+        return " ".join(filter(None, parts))
 
     def chart(self, load: Load, title: str, subtitle: str = "") -> Any:
         layout = self._layout

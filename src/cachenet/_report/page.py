@@ -1,5 +1,6 @@
 """A report: words, charts and tables, as one HTML file that needs no network."""
 
+import functools
 import html
 import os
 from collections.abc import Mapping, Sequence
@@ -14,7 +15,6 @@ import vl_convert
 from cachenet._io.folders import require_suffix, write_file
 from cachenet._report.tables import Sheet, templates
 
-_EXPORT = "window.vegaEmbed = vegaEmbed;"
 _VEGA_LITE = "_".join(alt.SCHEMA_VERSION.split(".")[:2])
 
 
@@ -64,8 +64,7 @@ class Report:
         write_file(Path(file), self._html().encode("utf-8", "replace"))
 
     def _html(self) -> str:
-        vega = vl_convert.javascript_bundle(_EXPORT, _VEGA_LITE).replace("</script", "<\\/script")
-        return templates().get_template("page.html").render(page=self._page, specs=_specs(self), vega=vega)
+        return templates().get_template("page.html").render(page=self._page, specs=_specs(self), vega=_vega())
 
     def _repr_html_(self) -> str:
         return f'<iframe srcdoc="{html.escape(self._html())}" width="100%" height="800"></iframe>'
@@ -81,6 +80,12 @@ def files_of(report: Report) -> dict[str, bytes]:
         picture = vl_convert.vegalite_to_svg(spec, vl_version=_VEGA_LITE)
         files |= {f"{name}.svg": picture.encode(), f"{name}.png": vl_convert.svg_to_png(picture, scale=2)}
     return files
+
+
+@functools.cache
+def _vega() -> str:
+    bundle = vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;", _VEGA_LITE)
+    return bundle.replace("</script", "<\\/script")
 
 
 def _specs(report: Report) -> dict[str, Any]:

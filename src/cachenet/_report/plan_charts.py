@@ -167,13 +167,16 @@ def convergence_charts(facts: Facts) -> dict[str, Any]:
     )
     line = alt.MarkDef("line", interpolate="step-after", point=alt.OverlayMarkDef(size=22))
     title = with_unit("Cost", facts.scenario.units.cost)
-    both = alt.Chart(frame, mark=line).encode(
+    both: Any = alt.Chart(frame, mark=line).encode(
         x,
         alt.Y("value:Q", title=title, axis=number_axis(frame["value"]), scale=alt.Scale(zero=False)),
         colour,
         tooltip=[*tips(stage="Stage", variable="Of"), alt.Tooltip("value:Q", title="Value", format=",.6~g")],
     )
-    charts = {"convergence": finished(both.properties(width=WIDTH, height=220), "Cost and bound")}
+    final = alt.Chart(pl.DataFrame({"value": steps["cost"].drop_nulls().tail(1)}))
+    rule = final.mark_rule(color=BLUE, strokeDash=[4, 3]).encode(y="value:Q")
+    both = alt.layer(both, *[rule] * final.data.height).properties(width=WIDTH, height=220)
+    charts = {"convergence": finished(both, "Cost and bound", "Dashed: this plan" * final.data.height)}
     proved = (1 - pl.col("bound") / pl.col("cost")).alias("Proved")
     gaps = steps.select("step", "stage", proved, pl.col("estimated_gap").alias("Estimated, while pricing"))
     gaps, kinds = gaps.unpivot(index=["step", "stage"]).filter(pl.col("value") > 1e-7), gaps.columns[2:]
@@ -184,5 +187,7 @@ def convergence_charts(facts: Facts) -> dict[str, Any]:
             alt.Color("variable:N", scale=alt.Scale(domain=kinds, range=[GREEN, GREY]), title=None),
             tooltip=[*tips(stage="Stage"), alt.Tooltip("value:Q", title="Gap", format=".3%")],
         )
-        charts["gap"] = finished(gap.properties(width=WIDTH, height=220), "The gap between them")
+        charts["gap"] = finished(
+            gap.properties(width=WIDTH, height=220), "The gap between them", "1 - bound / cost"
+        )
     return charts

@@ -24,7 +24,12 @@ def finished(chart: Any, title: str, subtitle: str = "") -> Any:
             gridColor=PALE, domainColor=GREY, tickColor=GREY, labelFontSize=11, titleFontWeight="normal"
         )
         .configure_legend(
-            orient="bottom", labelFontSize=11, titleFontWeight="normal", labelLimit=260, titleLimit=400
+            orient="bottom",
+            labelFontSize=11,
+            titleFontWeight="normal",
+            labelLimit=260,
+            titleLimit=400,
+            gradientLength=260,
         )
         .configure_view(stroke=None)
     )

@@ -46,8 +46,8 @@ class Comparison:
         ceiling = min((row["cost"] for row in ranked if row["kind"] == "planner"), default=float("inf"))
         bounds = [row["lower_bound"] for row in rows if row["lower_bound"] is not None]
         bound = max((x for x in bounds if x <= ceiling * (1 + 1e-6)), default=None)
-        for rank, row in enumerate(ranked, 1):
-            row.update(rank=rank, gap=distance(row["cost"], bound))
+        for rank, row in enumerate(rows, 1):
+            row.update(rank=rank if rank <= len(ranked) else None, gap=distance(row["cost"], bound))
         self.table = pl.DataFrame(rows, _COLUMNS)
         self.summary: dict[str, Any] = {
             "winner": ranked[0]["name"] if ranked else None,
