@@ -129,7 +129,7 @@ def test_the_one_pass_kernel_agrees_with_the_general_one(seed, policy, failing):
     options = {"policy": policy, "cache_size": 2.5, "requests": 500, "seed": seed}
     options["failures"] = [{"time": 10, "until": 30} | link] * failing
     fast = cachenet.simulate(scenario_of(tables), **options)
-    with mock.patch("cachenet._simulation.one_pass.suits", return_value=False):
+    with mock.patch("cachenet._simulation.one_pass.advance", return_value=(0, True)):
         general = cachenet.simulate(scenario_of(tables), **options)
     for table in ("caches", "origins", "links", "series"):
         assert_frame_equal(getattr(fast, table), getattr(general, table))

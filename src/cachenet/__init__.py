@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from cachenet._planners.base import Options, Planner
     from cachenet._planners.registry import planners
     from cachenet._report.page import Report
-    from cachenet._simulation.control import Period
+    from cachenet._simulation.period import Period
     from cachenet._studies.checking import check
     from cachenet._studies.comparing import compare
     from cachenet._studies.comparison import Comparison
@@ -74,7 +74,7 @@ _HOMES = {
     "_planners.base": ["Options", "Planner"],
     "_planners.registry": ["planners"],
     "_report.page": ["Report"],
-    "_simulation.control": ["Period"],
+    "_simulation.period": ["Period"],
     "_studies.checking": ["check"],
     "_studies.comparing": ["compare"],
     "_studies.comparison": ["Comparison"],

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cachenet._cli.output import AsJson, aligned, say, say_json
+from cachenet._cli.output import AsJson, aligned, say, say_json, set_options
 from cachenet._model.errors import InputError
 
 
@@ -14,6 +14,9 @@ def command(
         str | None, typer.Argument(metavar="[NAME]", help="Leave out to list the examples.")
     ] = None,
     folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Write the example here.")] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="An option of the example.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """List the bundled examples, or write one as a scenario folder."""
@@ -22,14 +25,30 @@ def command(
 
     if name is None:
         if as_json:
-            say_json([{"name": key, "summary": entry.summary} for key, entry in EXAMPLES.items()])
+            say_json(
+                [
+                    {
+                        "name": key,
+                        "summary": entry.summary,
+                        "options": entry.options.model_json_schema()["properties"],
+                    }
+                    for key, entry in EXAMPLES.items()
+                ]
+            )
         else:
-            say(*aligned((key, entry.summary) for key, entry in EXAMPLES.items()))
             say(
-                "", "Plan one with `cachenet plan example:NAME`, or copy it with `cachenet example NAME DIR`."
+                *aligned(
+                    (key, entry.summary, ", ".join(entry.options.model_fields))
+                    for key, entry in EXAMPLES.items()
+                )
+            )
+            say(
+                "",
+                "Plan one with `cachenet plan example:NAME`, or copy it with `cachenet example NAME DIR`.",
+                "The last column has the options that `--set KEY=VALUE` can then give.",
             )
         return
-    scenario = example(name)
+    scenario = example(name, **set_options(settings))
     if folder is None:
         raise InputError("there is no folder to write the example to", f"Run: cachenet example {name} DIR")
     write_scenario(scenario, folder)

@@ -8,7 +8,7 @@ from cachenet._cli.output import AsJson, say, say_json
 def command(as_json: AsJson = False) -> None:
     """List the planners, and the simulator's strategies and eviction policies."""
     from cachenet._planners.base import Options
-    from cachenet._planners.registry import planners
+    from cachenet._planners.registry import CONTROLLERS, planners
     from cachenet._simulation.eviction import POLICIES
     from cachenet._simulation.strategies import STRATEGIES
 
@@ -17,12 +17,18 @@ def command(as_json: AsJson = False) -> None:
         | {"options": planner.options.model_json_schema()["properties"]}
         for planner in planners().values()
     ]
+    online = [
+        {"name": x.name, "summary": x.summary, "options": x.options.model_json_schema()["properties"]}
+        for x in CONTROLLERS.values()
+    ]
     if as_json:
-        say_json({"planners": listed, "strategies": STRATEGIES, "policies": POLICIES})
+        say_json({"planners": listed, "strategies": STRATEGIES, "policies": POLICIES, "controllers": online})
         return
     common = Options.model_json_schema()["properties"]
-    for entry in listed:
-        facts = [f"{key.capitalize()}: {entry[key]}" for key in ("guarantee", "fits", "source") if entry[key]]
+    for entry in listed + [entry | {"name": f"simulate --controller {entry['name']}"} for entry in online]:
+        facts = [
+            f"{key.capitalize()}: {entry[key]}" for key in ("guarantee", "fits", "source") if entry.get(key)
+        ]
         for key, option in entry["options"].items():
             if option != common.get(key):
                 default = "" if option.get("default") is None else f" (default {option['default']})"

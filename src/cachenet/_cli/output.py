@@ -39,6 +39,10 @@ def pairs(values: list[str] | None, flag: str, form: str) -> dict[str, str]:
     return {key.strip(): value for key, _, value in parts}
 
 
+def set_options(values: list[str] | None) -> dict[str, Any]:
+    return {key.replace("-", "_"): value for key, value in pairs(values, "--set", "KEY=VALUE").items()}
+
+
 def _write(text: str, stream: TextIO) -> None:
     """Control characters in a name could drive the terminal, so they are shown as escapes."""
     text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)

@@ -16,9 +16,9 @@ from cachenet._cli.output import (
     Routing,
     ScenarioArgument,
     Seed,
-    pairs,
     say,
     say_json,
+    set_options,
 )
 
 
@@ -74,8 +74,9 @@ def command(
         "seed": seed,
         "cluster": cluster,
     }
-    own = {key.replace("-", "_"): value for key, value in pairs(settings, "--set", "KEY=VALUE").items()}
-    options: dict[str, Any] = own | {key: value for key, value in flags.items() if value is not None}
+    options: dict[str, Any] = set_options(settings) | {
+        key: value for key, value in flags.items() if value is not None
+    }
     # Checked here too, so that a key such as `budget` cannot pass for an argument.
     parse_options(find_planner(planner), options)
     if output:

@@ -19,11 +19,31 @@ def summary_lines(result: Result) -> list[str]:
     if not result.feasible:
         return _infeasible(result)
     links = busiest_links(result.link_loads, result.scenario.units)
-    return joined(_headline(result), _costs(result), _caches(result), links, _upgrades(result))
+    return joined(
+        _headline(result),
+        _costs(result),
+        _caches(result),
+        links,
+        _upgrades(result),
+        details(result.plan.details),
+    )
 
 
 def joined(*sections: list[str]) -> list[str]:
     return [line for section in sections if section for line in ("", *section)][1:]
+
+
+def details(figures: dict[str, Any], title: str = "Details") -> list[str]:
+    """A planner's or a controller's own figures. Lists are left to the JSON."""
+    flat = figures | {
+        f"{key}: {x}": y for key, part in figures.items() if isinstance(part, dict) for x, y in part.items()
+    }
+    rows = [
+        (key.replace("_", " "), number(value) if isinstance(value, float) else str(value).lower())
+        for key, value in flat.items()
+        if not isinstance(value, dict | list)
+    ]
+    return [title, *aligned(rows)] if rows else []
 
 
 def _link(row: dict[str, Any]) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cachenet._cli.output import AsJson, ScenarioArgument, say, say_json, warn
+from cachenet._cli.output import AsJson, ScenarioArgument, say, say_json, set_options, warn
 
 
 def _flag(panel: str, metavar: str | None, text: str, *names: str) -> Any:
@@ -21,15 +21,19 @@ def command(
     plan: Annotated[Path | None, _flag(_CACHES, "DIR", "Follow this plan's copies and routes.")] = None,
     strategy: Annotated[str | None, _flag(_CACHES, "NAME", "One of `cachenet list`; lce by default.")] = None,
     policy: Annotated[str | None, _flag(_CACHES, "NAME", "One of `cachenet list`; lru by default.")] = None,
+    controller: Annotated[
+        str | None, _flag(_CACHES, "NAME", "An online algorithm of `cachenet list`.")
+    ] = None,
+    controller_options: Annotated[
+        list[str] | None, _flag(_CACHES, "KEY=VALUE", "An option of the controller.", "--set")
+    ] = None,
     probability: Annotated[
         float | None, _flag(_CACHES, "P", "For the strategy random; 0.2 by default.")
     ] = None,
     lru_share: Annotated[
         float | None, _flag(_CACHES, "SHARE", "Of each cache, for what the plan does not know.")
     ] = None,
-    slot: Annotated[
-        str | None, _flag(_CACHES, "TIME", "How often a plan's random copies are redrawn.")
-    ] = None,
+    slot: Annotated[str | None, _flag(_CACHES, "TIME", "How often random copies are redrawn.")] = None,
     cache_size: Annotated[
         str | None, _flag(_CACHES, "SIZE", "For every cache: 10GB, or 5% of the catalog.")
     ] = None,
@@ -57,7 +61,7 @@ def command(
     clock: Annotated[str | None, _flag(_RUN, "instant|timed", "Timed adds latency and queues.")] = None,
     merge: Annotated[bool, _flag(_RUN, None, "Concurrent misses at a cache fetch once.", "--merge")] = False,
     failures: Annotated[Path | None, _flag(_RUN, "FILE", "A table time,until,cache,source,target.")] = None,
-    period: Annotated[str | None, _flag(_RUN, "TIME", "The length of a row of the series.")] = None,
+    period: Annotated[str | None, _flag(_RUN, "TIME", "Of a row of the series, and of a controller.")] = None,
     replications: Annotated[int | None, _flag(_RUN, "N", "Two or more give confidence intervals.")] = None,
     seed: Annotated[
         int | None, _flag(_RUN, "N", "The same seed gives the same result; 0 by default.")
@@ -76,6 +80,7 @@ def command(
     if output:
         require_replaceable(output, "simulation")
     settings = {key: value for key, value in context.params.items() if key not in ("output", "as_json")}
+    settings["controller_options"] = set_options(controller_options)
     with showing_status() as show:
         simulation = simulate(**settings, progress=lambda count: show(f"{count:,} requests"))
     if output:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from cachenet._cli.output import aligned
-from cachenet._cli.plan_summary import SHOWN, busiest_links, joined
+from cachenet._cli.plan_summary import SHOWN, busiest_links, details, joined
 from cachenet._model.words import number
 from cachenet._studies.simulation import Simulation
 
@@ -12,6 +12,7 @@ from cachenet._studies.simulation import Simulation
 def summary_lines(simulation: Simulation) -> list[str]:
     summary, scenario = simulation.summary, simulation.scenario
     how = f"{summary['strategy']} with {summary['policy']}" if summary["strategy"] else "the plan"
+    how = f"the controller {summary['controller']['name']}" if summary["controller"] else how
     runs = f" in {summary['replications']} runs" if summary["replications"] > 1 else ""
     headline = f"Replayed {summary['requests']:,} requests{runs} under {how} ({summary['seconds']:.1f} s)."
     caches = simulation.caches.filter(simulation.caches["hits"] > 0).sort(
@@ -26,6 +27,7 @@ def summary_lines(simulation: Simulation) -> list[str]:
         aligned(_figures(simulation)),
         ["Busiest caches", *aligned(rows)] if rows else [],
         busiest_links(simulation.links, scenario.units),
+        details(summary["controller"] or {}, "The controller, at its last update"),
     )
 
 

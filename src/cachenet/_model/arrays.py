@@ -57,3 +57,11 @@ def find(keys: Ints, wanted: Ints) -> Ints:
 def gather(values: Floats, position: Ints) -> Floats:
     """The values at positions from `find`, with 0 for those not found."""
     return np.append(values, 0.0)[position]
+
+
+def counted_keys(keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys and their counts, without sorting where they are dense."""
+    if keys.max(initial=0) > 4 * len(keys):
+        return np.unique(keys, return_counts=True)
+    counts = np.bincount(keys)
+    return np.flatnonzero(counts), counts[counts > 0]

@@ -133,6 +133,7 @@ FAILURES = Schema(
         Column("cache", "name", "The node whose cache fails. It still forwards"),
         Column("source", "name", "One end of a link that fails in both directions"),
         Column("target", "name", "Its other end"),
+        Column("cost", "number", "If given, the link stays up and has this cost"),
     ),
 )
 FORWARDING = Schema(

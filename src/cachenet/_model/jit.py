@@ -61,13 +61,18 @@ class _Cache(FunctionCache):
         return (*super()._index_key(signature, codegen), _source_digest(self._py_func.__module__))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        compiled = super().load_overload(signature, context)
+        try:
+            compiled = super().load_overload(signature, context)
+        except Exception:  # it is damaged, or another version left it and it names a type that has moved
+            compiled = None
+            with contextlib.suppress(OSError):
+                self.flush()
         if compiled is None:
             _announce_compiling()
         return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError, ImportError, AttributeError):
             super().save_overload(signature, compiled)
 
 

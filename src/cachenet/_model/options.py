@@ -16,7 +16,7 @@ def parse(declared: type[M], given: dict[str, Any], owner: str) -> M:
         fault, known = error.errors()[0], declared.model_fields
         key = str(fault["loc"][0]) if fault["loc"] else ""
         if fault["type"] == "extra_forbidden":
-            fix = f"{did_you_mean(key, known)}Its options are {', '.join(known)}."
+            fix = f"{did_you_mean(key, known)}Its options are {', '.join(known) or 'none'}."
             raise InputError(f"{owner} has no option {key!r}", fix) from None
         if fault["type"] == "missing":
             raise InputError(f"{owner} needs the option {key}", "Give it.") from None

@@ -1,7 +1,7 @@
 """A plan: what each cache stores and how each request is served, with any proof of its quality."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 
@@ -76,7 +76,8 @@ class Impossibility:
 class Plan:
     """A planner's answer. It holds no cost: `evaluate` prices every plan.
 
-    `lower_bound` is for a bound that the planner proved by other means than a certificate.
+    `lower_bound` is for a bound that the planner proved by other means than a certificate. `details` is
+    strict JSON about the search, which goes into the summary.
     """
 
     placement: Placement
@@ -86,6 +87,7 @@ class Plan:
     certificate: Certificate | None = None
     lower_bound: float | None = None
     impossibility: Impossibility | None = None
+    details: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Plan: {len(self.placement)} copies, {len(self.routes)} routes on {len(self.paths)} paths>"

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import brentq
 
-from cachenet._model.arrays import Floats
+from cachenet._model.arrays import Floats, Ints
 
 Policy = Literal["lru", "fifo", "random"]
 
@@ -42,3 +42,18 @@ def characteristic_time(rate: Floats, size: Floats, capacity: float, policy: Pol
 def hit_probabilities(rate: Floats, size: Floats, capacity: float, policy: Policy) -> Floats:
     rate = np.where(size <= capacity, rate, 0.0)
     return occupancy(rate, characteristic_time(rate, size, capacity, policy), policy)
+
+
+def lru_occupancies(rate: Floats, slots: Ints) -> Floats:
+    """For items of size 1 in many caches at once, a column for each.
+
+    The space taken is concave in the time, so Newton's method from 0 rises to the root without passing it.
+    """
+    roomy, time = np.count_nonzero(rate, axis=0) <= slots, np.zeros(len(slots))
+    for _ in range(100):
+        absent = np.exp(-rate * time)
+        short = np.where(roomy, 0.0, slots - (1 - absent).sum(axis=0))
+        if (short <= 1e-10 * slots).all():
+            break
+        time += short / np.maximum((rate * absent).sum(axis=0), 1e-300)
+    return np.where(roomy, rate > 0, 1 - absent)

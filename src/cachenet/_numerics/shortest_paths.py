@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from cachenet._model.arrays import Flags, Floats, Ints, group_starts, offsets, pair_key
 from cachenet._model.jit import in_parallel, kernel, spans, wide
@@ -61,6 +63,13 @@ def shortest_trees(network: Network, length: Floats, threaded: bool = True) -> T
         spans(len(network.askers), 10 * len(network.askers) * len(length) * threaded),
     )
     return trees
+
+
+def distances_from(homes: Flags, source: Ints, target: Ints, length: Floats) -> Floats:
+    """For each row of flags, every node's distance from the nearest flagged one. No length may be 0."""
+    graph = csr_array((length, (source.astype(np.int32), target.astype(np.int32))), (homes.shape[1],) * 2)
+    rows = [dijkstra(graph, indices=np.flatnonzero(row), min_only=True) for row in homes]
+    return np.array(rows).reshape(homes.shape)
 
 
 def tree_paths(trees: Trees, source: Ints, asker: Ints) -> tuple[Paths, Ints]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from cachenet._model.plan import Plan
@@ -29,6 +30,12 @@ class Options(BaseModel):
     seed: int = Field(default=0, ge=0, description="The seed of every random choice")
 
 
+def unequal_sizes(scenario: Scenario) -> str | None:
+    """The misfit of a planner that counts items."""
+    size = scenario.items.size
+    return None if np.allclose(size, size[:1], rtol=1e-12, atol=0) else "its items differ in size"
+
+
 def _fits_all(scenario: Scenario, options: Any) -> None:
     return None
 
@@ -48,4 +55,15 @@ class Planner:
     source: str = ""
     fits: str = "Any scenario."
     options: type[Options] = Options
+    misfit: Callable[[Scenario, Any], str | None] = _fits_all
+
+
+@dataclass(frozen=True, kw_only=True)
+class Controller:
+    """An online algorithm. `start` makes the function that the simulator calls at the end of each period."""
+
+    name: str
+    start: Callable[[Scenario, Any], Callable[[Any], None]]
+    summary: str
+    options: type[BaseModel]
     misfit: Callable[[Scenario, Any], str | None] = _fits_all

@@ -2,16 +2,25 @@
 
 import functools
 import logging
+from collections.abc import Callable
 from importlib.metadata import entry_points
 from typing import Any
 
 from cachenet._model.errors import InputError, did_you_mean
 from cachenet._model.options import parse
 from cachenet._model.scenario import Scenario
-from cachenet._planners import baselines, certified, exact
+from cachenet._planners import baselines, certified, elastic, exact
 from cachenet._planners.base import Options, Planner
 
-_BUILT_IN = (certified.CERTIFIED, exact.EXACT, baselines.GREEDY, baselines.POPULAR, baselines.NONE)
+_BUILT_IN = (
+    certified.CERTIFIED,
+    exact.EXACT,
+    baselines.GREEDY,
+    baselines.POPULAR,
+    baselines.NONE,
+    *elastic.PLANNERS,
+)
+CONTROLLERS = {controller.name: controller for controller in elastic.CONTROLLERS}
 
 
 def planners() -> dict[str, Planner]:
@@ -42,6 +51,19 @@ def find_planner(name: str) -> Planner:
             f"there is no planner {name!r}", f"{did_you_mean(name, known)}Choose from {', '.join(known)}."
         )
     return known[name]
+
+
+def start_controller(name: str, scenario: Scenario, given: dict[str, Any]) -> Callable[[Any], None]:
+    if name not in CONTROLLERS:
+        fix = f"{did_you_mean(name, CONTROLLERS)}Choose from {', '.join(CONTROLLERS)}."
+        raise InputError(f"there is no controller {name!r}", fix)
+    controller = CONTROLLERS[name]
+    options = parse(controller.options, given, f"the controller {name}")
+    if reason := controller.misfit(scenario, options):
+        raise InputError(
+            f"the controller {name} does not fit this scenario: {reason}", "Simulate a plan instead."
+        )
+    return controller.start(scenario, options)
 
 
 def parse_options(planner: Planner, given: dict[str, Any]) -> Options:

@@ -131,3 +131,21 @@ def bars(
     ]
     chart = _layered(layers).properties(width=WIDTH - 30, height=22 * max(own.height, 1))
     return finished(chart, title, _key(means, bound.height > 0, "Whiskers"))
+
+
+def heatmap(runs: pl.DataFrame, across: str, down: str, measure: str, title: str) -> Any:
+    """Each cell's mean, written in it and shaded on a log scale."""
+    means = averaged(runs, [across, down], measure).select(
+        x=across, method=down, mean="mean", low="low", high="high"
+    )
+    labels = alt.Axis(orient="top", labelAngle=0, ticks=False, domain=False, labelLimit=96)
+    base = alt.Chart(means).encode(
+        alt.X("x:N", sort=None, title=None, axis=labels),
+        alt.Y("method:N", sort=None, title=None, axis=alt.Axis(labelLimit=190, ticks=False, domain=False)),
+        tooltip=[*tips(x=across.capitalize()), *_tooltip("Mean", ".4~r")],
+    )
+    shade = alt.Color("mean:Q", scale=alt.Scale(type="log", range=["#f4f9fd", "#6fb0de"]), legend=None)
+    cells = base.mark_rect(stroke="white").encode(shade) + base.mark_text().encode(
+        alt.Text("mean:Q", format=".2f")
+    )
+    return finished(cells.properties(width=alt.Step(100), height=alt.Step(24)), title)

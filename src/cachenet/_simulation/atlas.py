@@ -42,19 +42,17 @@ class Atlas(NamedTuple):
     home_node: Ints
 
 
-def atlas_of(
-    scenario: Scenario, homes: Homes, latency: Floats, link_works: Flags, cache_works: Flags
-) -> Atlas:
-    """Shortest paths by link cost, as a tree from each server, so that nodes on a way agree on the rest."""
+def atlas_of(scenario: Scenario, homes: Homes, latency: Floats, length: Floats, cache_works: Flags) -> Atlas:
+    """Shortest paths, as a tree from each server, so that nodes on a way agree on the rest."""
     links, count = scenario.links, len(scenario.nodes)
     out_link = np.argsort(links.source, kind="stable").astype(np.int32)
     nobody = np.zeros(count, np.bool_)
     reverse = Network(
         group_starts(links.source, count), out_link, links.target, links.source, nobody, np.arange(count)
     )
-    trees = shortest_trees(reverse, np.where(link_works, links.cost, np.inf), threaded=False)
+    trees = shortest_trees(reverse, length, threaded=False)
     return Atlas(
-        trees.distance, trees.next_link, links.source, latency, link_works, cache_works, *homes.ragged
+        trees.distance, trees.next_link, links.source, latency, length < np.inf, cache_works, *homes.ragged
     )
 
 

@@ -1,4 +1,4 @@
-"""Links and caches that are down for a while."""
+"""Links and caches that are down for a while, and links whose cost changes."""
 
 import os
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cachenet._io.tables import read_table
-from cachenet._model.arrays import Flags, Ints
+from cachenet._model.arrays import Flags, Floats, Ints
 from cachenet._model.columns import FAILURES
 from cachenet._model.scenario import Scenario, find_links
 from cachenet._model.table import Table, from_memory
@@ -43,13 +43,17 @@ class Failures:
             "no link joins {source!r} and {target!r}",
             "Correct the names.",
         )
+        self._cost = table.numbers("cost")
+        table.forbid(~is_link & ~np.isnan(self._cost), "a cache has no cost to change", "Leave cost blank.")
         self.times = np.unique(np.concatenate([self._from, self._until, [np.inf]])).tolist()
 
-    def down_at(self, time: float) -> tuple[Flags, Flags]:
-        """Which links, and which nodes' caches."""
+    def state_at(self, time: float) -> tuple[Flags, Flags, Floats]:
+        """Which links are down, which nodes' caches are, and what each link costs."""
         active, scenario = (self._from <= time) & (time < self._until), self._scenario
-        links = np.isin(np.arange(len(scenario.links)), self._links[:, active])
-        return links, np.isin(np.arange(len(scenario.nodes)), self._cache[active])
+        down, cost = active & np.isnan(self._cost), np.append(scenario.links.cost, 0.0)
+        cost[self._links[:, active & ~down]] = self._cost[active & ~down]
+        links = np.isin(np.arange(len(scenario.links)), self._links[:, down])
+        return links, np.isin(np.arange(len(scenario.nodes)), self._cache[down]), cost[:-1]
 
 
 def _nodes(table: Table, column: str, scenario: Scenario) -> Ints:

@@ -21,16 +21,14 @@ class InstantClock:
         """Serve these requests."""
         network, done = self._network, 0
         hops, branch = np.zeros((2, network.longest_way), HOP)
-        general = not one_pass.suits(network.world, network.tally)
+        general = False
         while done < len(chunk.time):
             network.make_room()
             world = network.world
             if general:
                 done = _serve(world, network.tally, chunk, done, hops, branch)
             else:
-                done, general = one_pass.serve(
-                    world.atlas, world.store, network.tally, chunk, done, len(hops)
-                )
+                done, general = one_pass.advance(world, network.tally, chunk, done, len(hops))
 
     def start_counting(self) -> None:
         """Nothing is under way that could be miscounted."""

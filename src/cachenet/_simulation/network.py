@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cachenet._model.arrays import Flags, Floats, Ints, sum_by
+from cachenet._model.arrays import Flags, Floats, Ints, counted_keys, sum_by
 from cachenet._model.costs import storage_costs
 from cachenet._model.evaluate import storage_used
 from cachenet._model.plan import Placement, Plan
@@ -34,7 +34,7 @@ class Network:
         self._plan: Plan | None = None
         self._planned_capacity = self.capacity
         self._fixed, self._fixed_size, self._room = no_copies(), np.zeros(count), np.zeros(count)
-        self._link_down, self._cache_down = setup.failures.down_at(-1.0)
+        self.link_down, self.cache_down, self.link_cost = setup.failures.state_at(-1.0)
         sizes = setup.scenario.items.size
         self._grain = (
             1.0 if settings.unit_sizes else sizes[0] if len(sizes) and (sizes == sizes[0]).all() else 0.0
@@ -82,7 +82,7 @@ class Network:
     @property
     def used(self) -> Floats:
         return (
-            self._fixed_size * ~self._cache_down
+            self._fixed_size * ~self.cache_down
             + self.world.store.caches["used"] / self._setup.settings.sample
         )
 
@@ -110,18 +110,18 @@ class Network:
     def take_arrivals(self) -> tuple[Ints, Floats]:
         """The distinct keys logged since the last call, and how often each came."""
         (keys, counts), log = self._arrivals, self.tally.arrivals[: self.tally.logged[0]]
-        new, times = np.unique(log, return_counts=True)
+        new, times = counted_keys(log)
         self.tally.logged[0], self._arrivals = 0, (keys[:0], counts[:0])
         keys, position = np.unique(np.concatenate([keys, new]), return_inverse=True)
         return keys, sum_by(position, np.concatenate([counts, times]), len(keys))
 
-    def fail(self, links: Flags, caches: Flags) -> None:
+    def fail(self, links: Flags, caches: Flags, link_cost: Floats) -> None:
         """Take these down and bring the rest back. A cache loses all but its fixed copies."""
-        for node in np.flatnonzero(caches & ~self._cache_down).tolist():
+        for node in np.flatnonzero(caches & ~self.cache_down).tolist():
             empty_cache(self.world.store, node)
             if self._policy:
                 self._policy.forget(node)
-        self._link_down, self._cache_down = links, caches
+        self.link_down, self.cache_down, self.link_cost = links, caches, link_cost
         self.world = self.world._replace(atlas=self._survey())
         self._refresh()
 
@@ -151,15 +151,21 @@ class Network:
         self._refresh()
 
     def _survey(self) -> Atlas:
-        link_works = (self.scenario.links.capacity > 0) & ~self._link_down
-        atlas = atlas_of(self.scenario, self._setup.homes, self._setup.latency, link_works, ~self._cache_down)
+        link_works = (self.scenario.links.capacity > 0) & ~self.link_down
+        atlas = atlas_of(
+            self.scenario,
+            self._setup.homes,
+            self._setup.latency,
+            np.where(link_works, self.link_cost, np.inf),
+            ~self.cache_down,
+        )
         self._most_hops = most_hops(atlas)
         return atlas
 
     def _refresh(self) -> None:
         """Derive what the kernels read from the state above."""
         setup, world, plan = self._setup, self.world, self._plan
-        works = (self.capacity > 0) & ~self._cache_down
+        works = (self.capacity > 0) & ~self.cache_down
         strategy = strategies.PLAN if plan else strategies.LCE if setup.plan else setup.strategy
         rules = world.rules._replace(
             strategy=strategy, sites=np.flatnonzero(self.capacity > 0).astype(np.int32)

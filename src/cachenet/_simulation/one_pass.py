@@ -1,30 +1,38 @@
-"""The instant clock's commonest case in one pass: `lce` on shortest paths, with `lru` or `fifo`.
+"""The instant clock's commonest cases in one pass, with no way written down.
 
-Every cache that misses will store the item, so it can do so as the request passes. Then no way is written
-down and no cache is searched twice. The results are those of the general kernel.
+Each kernel returns where it stopped, and whether the general kernel must go on from there, because a request
+can reach no origin.
 """
 
 import numpy as np
 
-from cachenet._model.jit import kernel, wide
-from cachenet._simulation.atlas import Atlas, nearest_origin
+from cachenet._model.arrays import Ints
+from cachenet._model.jit import inlined, kernel, wide
+from cachenet._simulation.atlas import Atlas, is_home, nearest_origin
 from cachenet._simulation.chunk import Chunk
 from cachenet._simulation.eviction import FIFO, look_or_store
+from cachenet._simulation.steering import Choices, Copies, is_fixed, next_link, shortest_link
 from cachenet._simulation.store import Store
-from cachenet._simulation.strategies import LCE, World
-from cachenet._simulation.tally import HITS, HOPS, LOOKUPS, ORIGIN_HITS, Tally, count_latency
+from cachenet._simulation.strategies import LCE, NO_CACHE, World
+from cachenet._simulation.tally import HITS, HOPS, LOOKUPS, ORIGIN_HITS, Tally, count_latency, log_arrival
 
 
-def suits(world: World, tally: Tally) -> bool:
-    steered = len(world.forwarding.choice) or len(world.copies.copy) or len(tally.arrivals)
-    return world.rules.strategy == LCE and world.store.policy <= FIFO and not steered
+def advance(world: World, tally: Tally, chunk: Chunk, first: int, longest: int) -> tuple[int, bool]:
+    strategy, forwarded = world.rules.strategy, len(world.forwarding.choice) > 0
+    if strategy == NO_CACHE and forwarded and world.atlas.distance.max() < np.inf:
+        dice = world.rules.dice
+        return _forward(world.atlas, world.copies, world.forwarding, dice, tally, chunk, first, longest)
+    steered = forwarded or len(world.copies.copy) or len(tally.arrivals)
+    if strategy == LCE and world.store.policy <= FIFO and not steered:
+        return _store_everywhere(world.atlas, world.store, tally, chunk, first, longest)
+    return first, True
 
 
 @kernel
-def serve(
+def _store_everywhere(
     atlas: Atlas, store: Store, tally: Tally, chunk: Chunk, first: int, longest: int
 ) -> tuple[int, bool]:
-    """Returns where it stopped, and whether that was at a request that can reach no origin."""
+    """LCE with LRU or FIFO. Every cache that misses will store the item, so it does as the request passes."""
     counts = tally.by_node
     for request in range(np.uint64(first), np.uint64(len(chunk.time))):
         asker, item, size = np.uint32(chunk.node[request]), wide(chunk.item[request]), chunk.size[request]
@@ -45,8 +53,53 @@ def serve(
                 hops + 1,
                 latency + atlas.link_latency[link],
             )
-        counts[node, column] += 1
-        counts[node, column + 1] += size
-        counts[asker, HOPS] += hops
-        count_latency(tally, 2 * latency)
+        _count_end(tally, wide(asker), node, wide(column), size, wide(hops), latency)
     return len(chunk.time), False
+
+
+@kernel
+def _forward(
+    atlas: Atlas,
+    copies: Copies,
+    forwarding: Choices,
+    dice: Ints,
+    tally: Tally,
+    chunk: Chunk,
+    first: int,
+    longest: int,
+) -> tuple[int, bool]:
+    """A controller's forwarding, up to the first of its copies. Every node must reach every other."""
+    counts = tally.by_node
+    for request in range(first, len(chunk.time)):
+        node, item, home = wide(chunk.node[request]), wide(chunk.item[request]), wide(chunk.home[request])
+        asker, size, hops, latency, column = node, chunk.size[request], wide(0), 0.0, ORIGIN_HITS
+        if tally.logged[0] > len(tally.arrivals) - longest:
+            return request, False
+        while True:
+            log_arrival(tally, node, item, hops == 0)
+            if is_home(atlas, home, node):
+                break
+            counts[node, LOOKUPS] += atlas.cache_works[node]
+            if is_fixed(copies, node, item, chunk.time[request]):
+                column = HITS
+                break
+            looping = hops + 1 >= len(counts)
+            link = (
+                shortest_link(atlas, node, home)
+                if looping
+                else next_link(atlas, forwarding, dice, node, item, home)
+            )
+            tally.carried[link] += size
+            node, hops, latency = wide(atlas.link_source[link]), hops + 1, latency + atlas.link_latency[link]
+        _count_end(tally, asker, node, wide(column), size, hops, latency)
+    return len(chunk.time), False
+
+
+@inlined
+def _count_end(
+    tally: Tally, asker: int, server: int, column: int, size: float, hops: int, latency: float
+) -> None:
+    tally.by_node[server, column] += 1
+    tally.by_node[server, column + 1] += size
+    tally.by_node[asker, HOPS] += hops
+    count_latency(tally, 2 * latency)

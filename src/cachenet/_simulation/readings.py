@@ -1,5 +1,6 @@
 """Readings of a run's counts, and the figures that follow from the difference of two."""
 
+import dataclasses
 import math
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ REQUESTS, SIZE, REPEATS, REPEATED_SIZE = range(4)
 
 
 class Reading(NamedTuple):
-    """`used` and `storage_cost` are summed over time."""
+    """`used`, `extra_weight` (of links, over their own) and `storage_cost` are summed over time."""
 
     time: Any
     asked: Floats
@@ -24,6 +25,7 @@ class Reading(NamedTuple):
     carried: Floats
     latency: Floats
     used: Floats
+    extra_weight: Floats
     storage_cost: Any
 
     def since(self, earlier: "Reading") -> "Reading":
@@ -41,10 +43,16 @@ def flows(reading: Reading, sample: float) -> Floats:
     return reading.carried / (reading.time * sample or math.nan)
 
 
+def costs_of_links(scenario: Scenario, reading: Reading, flow: Floats) -> Floats:
+    """At each link's mean weight."""
+    weight = scenario.links.cost + reading.extra_weight / (reading.time or math.nan)
+    return link_costs(dataclasses.replace(scenario.links, cost=weight), flow)
+
+
 def figures(scenario: Scenario, reading: Reading, sample: float) -> dict[str, float]:
     asked, served, flow = reading.asked, reading.by_node.sum(axis=0), flows(reading, sample)
     routing, storage = (
-        link_costs(scenario.links, flow).sum(),
+        costs_of_links(scenario, reading, flow).sum(),
         reading.storage_cost / (reading.time or math.nan),
     )
     ratios = {

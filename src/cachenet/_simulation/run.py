@@ -13,7 +13,7 @@ from cachenet._model.jit import kernel, thread_count, wide
 from cachenet._simulation import eviction, streams
 from cachenet._simulation.atlas import HOP, LOOK, Atlas, finish, is_home, set_hop
 from cachenet._simulation.chunk import Chunk
-from cachenet._simulation.control import Period
+from cachenet._simulation.control import Controls
 from cachenet._simulation.instant import InstantClock
 from cachenet._simulation.network import Network
 from cachenet._simulation.readings import REPEATED_SIZE, REPEATS, REQUESTS, SIZE, Reading
@@ -52,6 +52,8 @@ class Run:
         self._next_failure, self._periods = next(self._failures), 0
         self._period, self._first_period, self._carried = setup.period, 0.0, self.network.tally.carried.copy()
         self.marks: list[Reading] = []
+        self.records: dict[float, dict[str, float]] = {}  # the controller's figures, by period's end
+        self._extra_weight = np.zeros(len(scenario.links))
         self.replayed = 0
 
     def replay(self, report: Callable[[], None], stopped: threading.Event) -> None:
@@ -120,7 +122,7 @@ class Run:
             if stop == period_end:
                 self._end_period()
             if stop == self._next_failure:
-                self.network.fail(*self._setup.failures.down_at(stop))
+                self.network.fail(*self._setup.failures.state_at(stop))
                 self._next_failure = next(self._failures)
 
     def _advance(self, chunk: Chunk, until: float) -> None:
@@ -132,6 +134,7 @@ class Run:
         # A cache's use is sampled at the end of each stretch, which overstates it only while it first fills.
         self._used += network.used * (until - self._now)
         self._storage_cost += network.storage_cost * (until - self._now)
+        self._extra_weight += (network.link_cost - network.scenario.links.cost) * (until - self._now)
         self._now = until
 
     def _end_period(self) -> None:
@@ -144,13 +147,15 @@ class Run:
             self.marks, self._period, self._periods = self.marks[::2], 2 * self._period, _ROWS
         if self._controller:
             before, self._carried = self._carried, self.network.tally.carried.copy()
-            times, sample = (self._now - self._period, self._now), self._setup.settings.sample
-            self._controller(Period(self.network, self._periods - 1, *times, self._carried - before, sample))
+            flow = (self._carried - before) / self._period / self._setup.settings.sample
+            controls = Controls(self.network, self._periods - 1, self._now - self._period, self._now, flow)
+            self._controller(controls)
+            self.records[self._now] = controls.figures
             self._seen[self.network.fixed_items] = True
 
     def _read(self) -> Reading:
         tally = self.network.tally
-        counts = (self._asked, tally.by_node, tally.carried, tally.latency, self._used)
+        counts = (self._asked, tally.by_node, tally.carried, tally.latency, self._used, self._extra_weight)
         return Reading._make([self._now, *(values.copy() for values in counts), self._storage_cost])
 
 

@@ -27,7 +27,7 @@ from cachenet._simulation.poisson import Poisson, alias_table
 from cachenet._simulation.settings import DEFAULT_REQUESTS, Settings
 from cachenet._simulation.table_trace import TableTrace
 
-_REQUESTS_A_SLOT = 100
+_REQUESTS_A_SLOT, _SLOTS_A_PERIOD, _PERIODS = 100, 20, 100
 _MOST_SHIFTS = 100_000
 
 
@@ -54,8 +54,8 @@ class Setup:
         requests = settings.requests or (DEFAULT_REQUESTS if trace is None else math.inf)
         self.count = settings.warmup + requests
         gap = 1 / scenario.demand.rate.sum() if len(scenario.demand) else 1.0
-        self.period = self._duration("period", math.inf)
-        self.slot = self._duration("slot", _REQUESTS_A_SLOT * gap)
+        self.period = self._duration("period", self.count * gap / _PERIODS if controller else math.inf)
+        self.slot = self._duration("slot", min(_REQUESTS_A_SLOT * gap, self.period / _SLOTS_A_PERIOD))
         self._shift_every = self._duration("shift_every", self.count * gap / 10)
         if settings.shift and self.count * gap / self._shift_every > _MOST_SHIFTS:
             raise InputError(f"popularity would shift over {_MOST_SHIFTS:,} times", "Shift it less often.")
@@ -127,7 +127,7 @@ class Setup:
             raise InputError("a plan and a strategy cannot both route", "Give one of them.")
         if planned and (settings.unit_sizes or settings.cache_size is not None):
             raise InputError("a plan is made for its own sizes", "Plan again for the new ones.")
-        if not planned and given & {"lru_share", "slot"}:
+        if not planned and given & ({"lru_share"} if self.controller else {"lru_share", "slot"}):
             raise InputError("--lru-share and --slot are for a plan", "Add --plan.")
         if planned and "policy" in given and (not settings.lru_share):
             raise InputError("a plan evicts nothing", "Add --lru-share, or leave out --policy.")
@@ -154,8 +154,8 @@ class Setup:
             raise InputError("--origin is for the new items of a trace", "Add --trace.")
         if not self._oracle and settings.node is not None:
             raise InputError("--node is for oracleGeneral traces, which name none", "Leave it out.")
-        if self.controller and settings.period is None:
-            raise InputError("a controller needs a period", "Give one.")
+        if self.controller and settings.period is None and self.trace is not None:
+            raise InputError("on a trace, a controller needs a period", "Give one.")
 
 
 def _code(choice: Any, kind: str, names: tuple[str, ...], custom: int, method: str) -> int:

@@ -14,7 +14,8 @@ from cachenet._numerics.dice import hashed, uniform
 from cachenet._simulation.atlas import COPY, ORIGIN, Atlas, extend, finish, is_home, nearest_origin, set_hop
 
 _COPY = np.dtype([("node", "i8"), ("share", "f8"), ("offset", "f8")])
-_CHOICE = np.dtype([("node", "i4"), ("option", "i4"), ("share", "f8")])
+_CHOICE = np.dtype([("node", "i4"), ("option", "i4"), ("share", "f8"), ("tokens", "f8")])
+_TOKENS = 16
 _STEP = np.dtype([("node", "i4"), ("link", "i4")])
 
 
@@ -64,7 +65,7 @@ def usable_copies(plan: Plan) -> Placement:
 
 def choices_of(item: Ints, node: Ints, option: Ints, share: Floats) -> Choices:
     order = np.lexsort((node, item))
-    choice = np.empty(len(order), _CHOICE)
+    choice = np.zeros(len(order), _CHOICE)
     choice["node"], choice["option"], choice["share"] = node[order], option[order], share[order]
     return Choices(_starts(item), choice)
 
@@ -103,29 +104,32 @@ def is_fixed(copies: Copies, node: int, item: int, now: float) -> bool:
     return item + 1 < len(copies.start) and _is_fixed(copies, node, item, now)
 
 
-@helper
+@inlined
 def _span(start: Ints, item: int) -> tuple[int, int]:
     """An item's run of a ragged array, which is empty for items past its end."""
     return start[min(item, len(start) - 1)], start[min(item + 1, len(start) - 1)]
 
 
-@helper
+@inlined
 def _is_fixed(copies: Copies, node: int, item: int, now: float) -> bool:
     first, last = _span(copies.start, item)
     for copy in copies.copy[first:last]:
         if copy.node == node:
-            draw = hashed(int(now // copies.slot), copies.salt + node) if copy.share < 1 else 0.0
-            return (copy.offset + draw) % 1 < copy.share
+            if copy.share >= 1:
+                return True
+            position = copy.offset + hashed(int(now / copies.slot), copies.salt + node)
+            return position - int(position) < copy.share
     return False
 
 
-@helper
+@inlined
 def _options(choices: Choices, node: int, item: int) -> tuple[int, int]:
     first, end = _span(choices.start, item)
-    high = end
-    while first < high:
-        middle = (first + high) >> 1
-        first, high = (middle + 1, high) if choices.choice[middle].node < node else (first, middle)
+    count = end - first
+    while count > 1:  # without a branch on the comparison, which could not be predicted
+        half = count >> 1
+        first, count = first + half * (choices.choice[first + half - 1].node < node), count - half
+    high = first = first + (count > 0 and choices.choice[first].node < node)
     while high < end and choices.choice[high].node == node:
         high += 1
     return first, high
@@ -139,6 +143,27 @@ def _choose(options: Records, dice: Ints) -> int:
         if left < 0:
             return wide(option.option)
     return wide(options[-1].option) if len(options) else wide(-1)
+
+
+@inlined
+def _spend_token(options: Records, dice: Ints) -> int:
+    """Draw from a pool that is refilled by share when empty, which keeps flows steadier than free draws."""
+    if len(options) < 2:
+        return wide(options[0].option) if len(options) else wide(-1)
+    left = 0.0
+    for option in options:
+        left += option.tokens
+    refill, pool = _TOKENS * (left < 0.5), 0.0
+    for option in options:
+        option.tokens += refill * option.share
+        pool += max(option.tokens, 0.0)
+    pool *= uniform(dice)
+    for option in options:
+        pool -= max(option.tokens, 0.0)
+        if pool < 0:
+            option.tokens -= 1
+            return wide(option.option)
+    return wide(options[-1].option)
 
 
 @helper
@@ -192,18 +217,28 @@ def _continuation(routes: Routes, options: Records, path: int, dice: Ints) -> in
     return chosen
 
 
+@inlined
+def next_link(atlas: Atlas, forwarding: Choices, dice: Ints, node: int, item: int, home: int) -> int:
+    """By the node's shares, or else its shortest path; -1 if no origin is in reach."""
+    first, last = _options(forwarding, node, item)
+    link = _spend_token(forwarding.choice[first:last], dice)
+    return link if link >= 0 and atlas.link_works[link] else shortest_link(atlas, node, home)
+
+
+@inlined
+def shortest_link(atlas: Atlas, node: int, home: int) -> int:
+    origin = nearest_origin(atlas, home, node)
+    return wide(atlas.last_link[origin, node]) if origin >= 0 else wide(-1)
+
+
 @helper
 def forwarded_way(atlas: Atlas, forwarding: Choices, dice: Ints, hops: Records, item: int, home: int) -> int:
     """Hop by hop, by the node's shares or else its shortest path. One that loops goes straight in the end."""
     length, node = wide(1), wide(hops[0].node)
     while length < len(atlas.distance) and not is_home(atlas, home, node):
-        first, last = _options(forwarding, node, item)
-        link = _choose(forwarding.choice[first:last], dice)
-        if link < 0 or not atlas.link_works[link]:
-            origin = nearest_origin(atlas, home, node)
-            if origin < 0:
-                return length
-            link = wide(atlas.last_link[origin, node])
+        link = next_link(atlas, forwarding, dice, node, item, home)
+        if link < 0:
+            return length
         node = wide(atlas.link_source[link])
         set_hop(atlas, hops[length], node, link, True)
         length += 1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachenet._model.arrays import Floats, Ints, Records
-from cachenet._model.jit import helper, inlined, wide
+from cachenet._model.jit import inlined, wide
 from cachenet._simulation.atlas import LOOK, ORIGIN
 
 # The columns of `Tally.by_node`.
@@ -43,13 +43,13 @@ def latency_figures(bins: Floats) -> dict[str, float] | None:
 def count_visit(tally: Tally, hop: Records, item: int, position: int) -> None:
     tally.by_node[hop.node, LOOKUPS] += hop.role == LOOK
     if len(tally.arrivals):
-        _log(tally.arrivals, tally.logged, (item * len(tally.by_node) + hop.node) * 2 + (position == 0))
+        log_arrival(tally, wide(hop.node), item, position == 0)
 
 
-@helper
-def _log(arrivals: Ints, logged: Ints, key: int) -> None:
-    arrivals[logged[0]] = key
-    logged[0] += 1
+@inlined
+def log_arrival(tally: Tally, node: int, item: int, local: bool) -> None:
+    tally.arrivals[tally.logged[0]] = (item * len(tally.by_node) + node) * 2 + local
+    tally.logged[0] += 1
 
 
 @inlined

@@ -12,7 +12,7 @@ import polars as pl
 
 import cachenet
 from cachenet._io.folders import manifest_of, replacing, write_file
-from cachenet._studies.workers import Done, Task, run_all
+from cachenet._studies.workers import Cluster, Done, Processes, Task
 
 _RUNS = "runs"
 
@@ -24,9 +24,13 @@ class Ledger:
     """
 
     def __init__(
-        self, folder: Path, kind: str, cluster: str | None, progress: Callable[[int, int], None] | None
+        self,
+        folder: Path,
+        kind: str,
+        workers: Processes | Cluster,
+        progress: Callable[[int, int], None] | None,
     ) -> None:
-        self.folder, self._cluster, self._progress = folder, cluster, progress
+        self.folder, self._workers, self._progress = folder, workers, progress
         self.ran = self.resumed = self.failed = 0
         if manifest_of(folder)[0] != kind:
             with replacing(folder, kind) as draft:
@@ -40,7 +44,7 @@ class Ledger:
         missing = {file: task for file, task in zip(files, tasks, strict=True) if file not in found}
         self.ran, self.resumed, total = self.ran + len(missing), self.resumed + len(found), len(set(files))
         order = list(missing)
-        for done in run_all(list(missing.values()), self._cluster):
+        for done in self._workers.run(list(missing.values())):
             record = json.dumps({"value": done.value, "error": done.error, "seconds": done.seconds})
             write_file(order[done.position], record.encode())
             found[order[done.position]] = Done(0, **json.loads(record))

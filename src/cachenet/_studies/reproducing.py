@@ -15,8 +15,9 @@ from cachenet._report.page import Page, Report, Section, files_of
 from cachenet._report.tables import Sheet
 from cachenet._studies.ledger import Ledger
 from cachenet._studies.papers.base import Bench, Findings, Study
+from cachenet._studies.workers import workers
 
-_NAMES = ("placement",)  # each is a module of `papers` with a STUDY
+_NAMES = ("placement", "elastic")  # each is a module of `papers` with a STUDY
 _VERDICTS = {True: "holds", False: "does not hold", None: "not settled"}
 
 
@@ -48,8 +49,9 @@ def reproduce(
             raise InputError(f"the study {name} has no input {key!r}", fix)
         if not path.is_file():
             raise InputError("there is no such file", "Check the path.", file=path)
-    ledger = Ledger(Path(folder), "study", cluster, progress)
-    report = _report(study, study.run(Bench(ledger, quick, files)), quick, ledger)
+    with workers(cluster) as pool:
+        ledger = Ledger(Path(folder), "study", pool, progress)
+        report = _report(study, study.run(Bench(ledger, quick, files)), quick, ledger)
     tables = {f"{key}.csv": spreadsheet_csv(frame) for key, frame in report.tables.items()}
     summary = json.dumps(study_summary(name, quick, report), indent=2).encode() + b"\n"
     ledger.publish(tables | files_of(report) | {"summary.json": summary})

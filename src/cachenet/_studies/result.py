@@ -57,6 +57,7 @@ class Result:
             "gap": None if faults else gap_between(costs["cost"], lower),
             "faults": faults,
             "infeasibility": self._infeasibility() if faults else None,
+            "details": plan.details,
             "interrupted": record.interrupted,
             "seconds": record.seconds,
         }

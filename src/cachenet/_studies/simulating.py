@@ -3,16 +3,19 @@
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from cachenet._io.plan_folder import read_plan
+from cachenet._model.errors import InputError
 from cachenet._model.jit import in_parallel
 from cachenet._model.options import parse
 from cachenet._model.plan import Plan
-from cachenet._simulation.control import Period
+from cachenet._model.scenario import Scenario
+from cachenet._planners.registry import start_controller
+from cachenet._simulation.period import ByTables, Period
 from cachenet._simulation.run import Run
 from cachenet._simulation.settings import Settings
 from cachenet._simulation.setup import Setup
@@ -27,30 +30,36 @@ def simulate(
     plan: Plan | Result | str | os.PathLike[str] | None = None,
     trace: Any = None,
     failures: Any = None,
-    controller: Callable[[Period], None] | None = None,
+    controller: str | Callable[[Period], None] | None = None,
+    controller_options: Mapping[str, Any] | None = None,
     progress: Callable[[int], None] | None = None,
     **settings: Any,
 ) -> Simulation:
     """Replay requests under a plan, or under reactive caching by `strategy` and `policy`.
 
     The requests are `trace` (a file or a table), else Poisson draws from the scenario's demand. `failures`
-    is a file or a table too. `controller` is called at the end of each `period`, and `progress` with the
+    is a file or a table too. `controller` is the name of an online algorithm, which takes
+    `controller_options`, or a function to call at the end of each `period`. `progress` is called with the
     count of requests so far. The other settings are the flags of `cachenet simulate`, with underscores.
 
     >>> simulation = simulate("example:abilene", strategy="lcd", policy="sieve", requests=10_000)
     >>> 0 < simulation.hit_ratio < simulation.summary["best_hit_ratio"]
     True
     """
-    options = parse(
-        Settings, {key: value for key, value in settings.items() if value is not None}, "simulate"
-    )
+    given = {key: value for key, value in settings.items() if value is not None}
+    named = isinstance(controller, str)
+    options = parse(Settings, ({"strategy": "no-cache"} if named else {}) | given, "simulate")
     problem = open_scenario(scenario)
+    control, label = _control(problem, controller, dict(controller_options or {}))
+    if named and (
+        plan is not None or given.keys() & {"strategy", "policy", "cache_size"} or options.unit_sizes
+    ):
+        fix = "Leave out --plan, --strategy, --policy, --cache-size and --unit-sizes."
+        raise InputError(f"the controller {label} fills the scenario's own caches by itself", fix)
     if isinstance(plan, str | os.PathLike):
         plan = read_plan(problem, plan)
     started, stopped = time.monotonic(), threading.Event()
-    setup = Setup(
-        problem, options, plan.plan if isinstance(plan, Result) else plan, trace, failures, controller
-    )
+    setup = Setup(problem, options, plan.plan if isinstance(plan, Result) else plan, trace, failures, control)
     replayed = [0] * options.replications
 
     def replicate(task: tuple[int, np.random.SeedSequence]) -> Outcome | None:
@@ -67,7 +76,7 @@ def simulate(
         return (
             None
             if stopped.is_set()
-            else Outcome(run.total, run.marks, run.network.workload.notes, run.network.displaced)
+            else Outcome(run.total, run.marks, run.network.workload.notes, run.network.displaced, run.records)
         )
 
     tasks = enumerate(np.random.SeedSequence(options.seed).spawn(options.replications))
@@ -76,4 +85,17 @@ def simulate(
         outcomes = list(map(replicate, tasks)) if setup.calls_python else in_parallel(replicate, tasks)
     finally:
         stopped.set()
-    return Simulation(setup, [outcome for outcome in outcomes if outcome], time.monotonic() - started)
+    return Simulation(setup, [outcome for outcome in outcomes if outcome], time.monotonic() - started, label)
+
+
+def _control(
+    scenario: Scenario, controller: str | Callable[[Period], None] | None, options: dict[str, Any]
+) -> tuple[Callable[[Any], None] | None, str | None]:
+    """The controller as a run calls it, and its name."""
+    if isinstance(controller, str):
+        return start_controller(controller, scenario, options), controller
+    if options:
+        raise InputError("these options are for a named controller", "Add --controller NAME.")
+    if controller is None:
+        return None, None
+    return ByTables(controller), getattr(controller, "__name__", type(controller).__name__)

@@ -13,13 +13,12 @@ import polars as pl
 
 from cachenet._io.folders import replacing
 from cachenet._io.spreadsheet import spreadsheet_csv
-from cachenet._model.costs import link_costs
 from cachenet._model.evaluate import evaluate, utilisation
 from cachenet._model.scenario import named_links
 from cachenet._model.words import number, percent
 from cachenet._numerics.intervals import mean_interval
 from cachenet._simulation import strategies, tally
-from cachenet._simulation.readings import REQUESTS, SIZE, Reading, figures, flows
+from cachenet._simulation.readings import REQUESTS, SIZE, Reading, costs_of_links, figures, flows
 from cachenet._simulation.setup import Setup
 from cachenet._studies.judging import finite
 
@@ -31,12 +30,13 @@ class Outcome(NamedTuple):
     marks: list[Reading]
     notes: list[str]
     displaced: int
+    records: dict[float, dict[str, float]]
 
 
 class Simulation:
     """What `simulate` returns. Over several replications, counts add up and the other figures are means."""
 
-    def __init__(self, setup: Setup, outcomes: list[Outcome], seconds: float) -> None:
+    def __init__(self, setup: Setup, outcomes: list[Outcome], seconds: float, controller: str | None) -> None:
         self.scenario, self._setup, self._outcomes = setup.scenario, setup, outcomes
         self._sample, settings = setup.settings.sample, setup.settings
         self._total = total = Reading._make(map(sum, zip(*(x.total for x in outcomes), strict=True)))
@@ -44,9 +44,13 @@ class Simulation:
         each = [self._figures(outcome.total) for outcome in outcomes]
         spreads = {key: mean_interval([row[key] for row in each]) for key in each[0]}
         counts, caches = total.by_node.sum(axis=0), self.caches
+        last = next(reversed(outcomes[0].records.values()), {})
         self.summary: dict[str, Any] = {
             "strategy": None if setup.plan else _name(settings.strategy or "lce"),
             "policy": None if setup.plan and not settings.lru_share else _name(settings.policy),
+            "controller": controller
+            and {"name": controller}
+            | {key: finite(x) if isinstance(x, float) else x for key, x in last.items()},
             "clock": settings.clock,
             "seed": settings.seed,
             "replications": settings.replications,
@@ -109,7 +113,7 @@ class Simulation:
         loads = {
             "flow": flow,
             "utilisation": utilisation(scenario, flow),
-            "cost": link_costs(scenario.links, flow),
+            "cost": costs_of_links(scenario, self._total, flow),
         }
         return named_links(scenario, bytes=self._total.carried, **loads).fill_nan(None)
 
@@ -118,11 +122,12 @@ class Simulation:
         """A row for each period of each replication."""
         rows = [
             {"replication": number, "start": float(start.time), "end": float(end.time)}
+            | outcome.records.get(end.time, {})
             | self._row(end.since(start))
             for number, outcome in enumerate(self._outcomes)
             for start, end in itertools.pairwise(outcome.marks)
         ]
-        return pl.DataFrame(rows).fill_nan(None)
+        return pl.DataFrame(rows, infer_schema_length=None).fill_nan(None)
 
     @property
     def replications(self) -> pl.DataFrame:

@@ -17,6 +17,7 @@ from cachenet._studies.changes import CHANGES, is_share
 from cachenet._studies.grid import Grid
 from cachenet._studies.ledger import Ledger
 from cachenet._studies.trials import FIGURES
+from cachenet._studies.workers import workers
 
 _EXAMPLES = {path.stem: path for path in Path(__file__).with_name("sweeps").glob("*.toml")}
 
@@ -50,8 +51,9 @@ def sweep(
     `progress` is called with how many runs are done, and of how many.
     """
     chosen = Grid(grid, Path()) if isinstance(grid, Mapping) else _read_grid(grid)
-    ledger = Ledger(Path(folder), "sweep", cluster, progress)
-    timed = run_grid(chosen, ledger)
+    with workers(cluster) as pool:
+        ledger = Ledger(Path(folder), "sweep", pool, progress)
+        timed = run_grid(chosen, ledger)
     table = timed.drop("seconds")  # so that the same grid always gives the same table
     axes = {change: (CHANGES[change], all(map(is_share, values))) for change, values in chosen.vary.items()}
     report = sweep_report(chosen.name, table, axes, {label: x.units for label, x in chosen.scenarios.items()})

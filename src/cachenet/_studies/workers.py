@@ -107,26 +107,40 @@ def _cause(error: BaseException | None) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def run_all(tasks: Sequence[Task], cluster: str | None) -> Iterator[Done]:
-    """On a Dask cluster, else on a local process for each core."""
-    if not tasks:
-        return
-    if cluster is None:
-        with Processes(min(thread_count(), len(tasks))) as processes:
-            yield from processes.run(tasks)
-        return
-    with connected(cluster) as client, warnings.catch_warnings():
+class Cluster:
+    """The same on a Dask cluster, where a task cannot be killed."""
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+
+    def __enter__(self) -> "Cluster":
+        self._connection = connected(self._address)
+        self._client = self._connection.__enter__()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._connection.__exit__(None, None, None)
+
+    def run(self, tasks: Sequence[Task]) -> Iterator[Done]:
         import distributed
 
-        warnings.filterwarnings("ignore", "Sending large graph")
-        futures = {
-            client.submit(_attempt, position, task.function, task.arguments, pure=False): position
-            for position, task in enumerate(tasks)
-        }
-        for future in distributed.as_completed(futures, loop=client.loop):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            futures = {
+                self._client.submit(_attempt, position, task.function, task.arguments, pure=False): position
+                for position, task in enumerate(tasks)
+            }
+        for future in distributed.as_completed(futures, loop=self._client.loop):
             if future.status == "finished":
                 yield future.result()
             elif future.status == "error":
                 yield Done(futures[future], None, _cause(future.exception()), 0.0)
             else:
-                raise InputError(f"the cluster at {cluster} went away", "Run this again to go on from here.")
+                raise InputError(
+                    f"the cluster at {self._address} went away", "Run this again to go on from here."
+                )
+
+
+def workers(cluster: str | None) -> Processes | Cluster:
+    """A Dask cluster, or else a local process for each core."""
+    return Processes(thread_count()) if cluster is None else Cluster(cluster)

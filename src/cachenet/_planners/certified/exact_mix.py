@@ -8,9 +8,9 @@ from scipy.sparse import csr_array
 from cachenet._model.arrays import Floats
 from cachenet._model.costs import LINEAR
 from cachenet._numerics.program import Program
+from cachenet._numerics.resources import true_costs, true_slopes
 from cachenet._numerics.watch import Watch
 from cachenet._planners.certified.master import Master
-from cachenet._planners.certified.resources import true_costs, true_slopes
 
 # The ends of a convex cost's segments, on each side of the present load.
 _STEPS = np.geomspace(1 / 1024, 1, 6)

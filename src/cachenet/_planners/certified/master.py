@@ -10,8 +10,8 @@ import numpy as np
 
 from cachenet._model.arrays import Floats, Ints, sum_by, take_runs
 from cachenet._model.jit import helper, kernel, wide
+from cachenet._numerics.resources import Resources, price_at, prices, true_costs, true_slopes
 from cachenet._planners.certified.columns import Columns
-from cachenet._planners.certified.resources import Resources, price_at, prices, true_costs, true_slopes
 
 _PATIENCE = 3  # rounds that an unused column is kept for
 

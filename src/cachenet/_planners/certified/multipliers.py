@@ -3,7 +3,7 @@
 import numpy as np
 
 from cachenet._model.arrays import Floats
-from cachenet._planners.certified.resources import Resources, prices, true_slopes
+from cachenet._numerics.resources import Resources, prices, true_slopes
 
 _START = 0.4  # a resource 10% over its limit raises its price by 4%
 _RANGE = (0.15, 10.0)

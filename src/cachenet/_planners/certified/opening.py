@@ -4,10 +4,10 @@ import numpy as np
 
 from cachenet._model.arrays import Floats
 from cachenet._numerics.catalog import take
+from cachenet._numerics.resources import Resources, true_slopes
 from cachenet._numerics.shortest_paths import shortest_trees
 from cachenet._planners.certified.blocks import Blocks, locate_all
 from cachenet._planners.certified.facility import Offer
-from cachenet._planners.certified.resources import Resources, true_slopes
 
 _SAMPLE = 10_000
 _BISECTIONS = 9

@@ -15,6 +15,7 @@ from cachenet._model.certificate import link_terms, storage_terms
 from cachenet._model.plan import Certificate, Impossibility
 from cachenet._model.scenario import Scenario, traffic
 from cachenet._numerics.catalog import catalog_of, pinned_storage
+from cachenet._numerics.resources import Resources, resources_of, true_slopes
 from cachenet._numerics.shortest_paths import network_of, shortest_trees
 from cachenet._numerics.storage import FIT
 from cachenet._planners.certified.blocks import Blocks, Response, into_blocks, locate_all
@@ -22,7 +23,6 @@ from cachenet._planners.certified.facility import Offer
 from cachenet._planners.certified.master import Master
 from cachenet._planners.certified.multipliers import Multipliers
 from cachenet._planners.certified.opening import open_prices
-from cachenet._planners.certified.resources import Resources, resources_of, true_slopes
 
 _SWEEPS = 10
 _SETBACK = 0.01  # how far the estimate may fall below its best before the step counts as too long

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from cachenet._model.errors import InputError
+from cachenet._model.scenario import Scenario
 from cachenet._report.page import Section
 from cachenet._studies.ledger import Ledger
 from cachenet._studies.workers import Task
@@ -29,6 +30,14 @@ class Findings(NamedTuple):
     notes: Sequence[str] = ()
 
 
+def gathered(parts: Sequence[Findings], notes: Sequence[str] = ()) -> Findings:
+    return Findings(
+        [claim for part in parts for claim in part.claims],
+        [section for part in parts for section in part.sections],
+        [*notes, *(note for part in parts for note in part.notes)],
+    )
+
+
 @dataclass(frozen=True)
 class Bench:
     """What a study is given. With `quick`, it must end within a minute."""
@@ -46,7 +55,8 @@ class Bench:
         """
         done, rows = self.ledger.run([Task(function, arguments) for arguments in runs]), []
         for arguments, run in zip(runs, done, strict=True):
-            labels = {key: value for key, value in arguments.items() if isinstance(value, str | int | float)}
+            named = {key: x.name if isinstance(x, Scenario) else x for key, x in arguments.items()}
+            labels = {key: value for key, value in named.items() if isinstance(value, str | int | float)}
             rows += [labels | row for row in run.value or ()]
         if not rows:
             raise InputError(f"every run of a part of the study failed: {done[0].error}", "Check its input.")

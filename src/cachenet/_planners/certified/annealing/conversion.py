@@ -8,8 +8,8 @@ from cachenet._model.evaluate import path_links
 from cachenet._model.plan import Paths, Plan, Routes
 from cachenet._model.scenario import Scenario, traffic
 from cachenet._numerics.catalog import Catalog
+from cachenet._numerics.resources import Resources
 from cachenet._planners.certified.annealing.parcels import Parcels
-from cachenet._planners.certified.resources import Resources
 
 _MOST_PARCELS_A_REQUEST = 12
 

@@ -7,8 +7,8 @@ import numpy as np
 from cachenet._model.arrays import Floats, Ints
 from cachenet._model.jit import helper, wide
 from cachenet._numerics.heap import Heap, new_heap, pop, push
+from cachenet._numerics.resources import Resources, true_cost
 from cachenet._numerics.shortest_paths import Network, Trees
-from cachenet._planners.certified.resources import Resources, true_cost
 
 
 class Parcels(NamedTuple):

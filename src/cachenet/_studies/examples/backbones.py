@@ -1,35 +1,12 @@
-"""Bundled scenarios: synthetic demand on TopoHub's real networks.
-
-They are drawn from NumPy's legacy generator, whose stream is frozen, and rounded, so that an example
-is the same on every machine and a plan for it can be checked anywhere.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass
+"""Synthetic demand on TopoHub's real networks, and on one cache."""
 
 import networkx as nx
 import numpy as np
 
 from cachenet._io.topologies import read_topology
 from cachenet._model.arrays import Floats
-from cachenet._model.errors import InputError, did_you_mean
 from cachenet._model.scenario import Scenario
-
-
-@dataclass(frozen=True)
-class Example:
-    summary: str
-    build: Callable[[], Scenario]
-
-
-def example(name: str) -> Scenario:
-    """A bundled scenario; `cachenet example` lists them."""
-    if name not in EXAMPLES:
-        raise InputError(
-            f"there is no example {name!r}",
-            f"{did_you_mean(name, EXAMPLES)}Choose from {', '.join(EXAMPLES)}.",
-        )
-    return EXAMPLES[name].build()
+from cachenet._studies.examples.base import Example
 
 
 def _scenario(
@@ -54,29 +31,29 @@ def _sizes(count: int) -> Floats:
     return np.random.RandomState(1).lognormal(0.0, 0.8, count).clip(0.1, 8.0).round(2)
 
 
-def _abilene() -> Scenario:
+def _abilene(_: object) -> Scenario:
     graph = read_topology("topohub:topozoo/Abilene").graph
     nx.set_node_attributes(graph, 20, "cache_capacity")
     return _scenario("abilene", graph, ["New York"], np.ones(500), 5_000, "GB/h x ms")
 
 
-def _geant() -> Scenario:
+def _geant(_: object) -> Scenario:
     graph = read_topology("topohub:sndlib/geant").graph
     nx.set_node_attributes(graph, "150 GB", "cache_capacity")
     nx.set_edge_attributes(graph, "10 Gbps", "capacity")
     return _scenario("geant", graph, ["uk1.uk", "de1.de"], _sizes(5_000), 60_000, "GB/h x ms")
 
 
-def _germany_elastic() -> Scenario:
+def _germany_elastic(_: object) -> Scenario:
     graph = read_topology("topohub:sndlib/nobel-germany").graph
     nx.set_node_attributes(graph, "inf", "cache_capacity")
     nx.set_node_attributes(graph, 0.02, "cache_price")
-    for _, _, link in graph.edges(data=True):
+    for link in graph.edges.values():
         link.update(model="cubic", cost=round(link["latency"] / 200, 6))
     return _scenario("germany-elastic", graph, ["Frankfurt"], _sizes(1_000), 10_000, "")
 
 
-def _one_cache() -> Scenario:
+def _one_cache(_: object) -> Scenario:
     graph = nx.Graph([("origin", "cache", {"latency": 20})])
     graph.nodes["cache"]["cache_capacity"] = "100 GB"
     names = [f"video-{rank}" for rank in range(1, 10_001)]
