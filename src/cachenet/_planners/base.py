@@ -60,7 +60,10 @@ class Planner:
 
 @dataclass(frozen=True, kw_only=True)
 class Controller:
-    """An online algorithm. `start` makes the function that the simulator calls at the end of each period."""
+    """An online algorithm. `start` makes the function that the simulator calls at the end of each period.
+
+    If that has a method `begin`, it is called before the first request.
+    """
 
     name: str
     start: Callable[[Scenario, Any], Callable[[Any], None]]

@@ -18,6 +18,7 @@ from cachenet._report.style import (
 )
 
 BOUND = "Lower bound"
+_DECADES = [float(f"{digit}e{power}") for power in range(-9, 13) for digit in (1, 3)]
 _CROSS = "M-1,-1L1,1M-1,1L1,-1"
 
 
@@ -81,6 +82,8 @@ def curves(
         ticks = share_axis() if which in share else number_axis(values)
         if which == "x" and values.n_unique() <= 10 and (which in log or values.n_unique() <= 6):
             ticks.values = values.unique().sort().to_list()
+        elif which in log:
+            ticks.values = _DECADES
         kind = alt.Scale(type="log", nice=False, padding=12) if which in log else alt.Scale(zero=which == "y")
         return {"axis": ticks, "scale": kind}
 
@@ -115,6 +118,7 @@ def bars(
     bound, own = means.filter(method=BOUND), means.filter(pl.col("method") != BOUND)
     ticks = share_axis() if share else number_axis(means["mean"])
     scale = alt.Scale(type="log", padding=12) if log else alt.Scale()
+    ticks.values = _DECADES if log else alt.Undefined
     x = alt.X("mean:Q", title=measure[1], axis=ticks, scale=scale)
     rows = alt.Y("method:N", sort=None, title=None, axis=alt.Axis(labelLimit=190, ticks=False, domain=False))
     base = alt.Chart().encode(x, tooltip=_tooltip(measure[1], ".1%" if share else ",.5~r"))

@@ -58,6 +58,8 @@ class Run:
 
     def replay(self, report: Callable[[], None], stopped: threading.Event) -> None:
         warmup, start = self._setup.settings.warmup, None
+        if begin := getattr(self._controller, "begin", None):
+            begin(Controls(self.network, -1, 0.0, 0.0, self._carried))
         for chunk in self._chunks():
             if stopped.is_set():
                 return

@@ -53,6 +53,10 @@ class OnlineGp:
         controls.record(
             model_cost=predicted, residual=float(residual.max(initial=0.0)), messages=self._messages
         )
+        self.begin(controls)
+
+    def begin(self, controls: Controls) -> None:
+        model, (forward, cache) = self._model, self._search.state[:2]
         item, node = np.nonzero(cache)
         controls.place(with_pins(model.scenario, Placement(item, node, cache[item, node])))
         item, column = np.nonzero(forward)

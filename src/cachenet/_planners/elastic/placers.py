@@ -67,6 +67,7 @@ class MinDelay:
 
     def __init__(self, model: Model) -> None:
         self._model, self._height, self.steps = model, model.heights(), 0
+        self._random = np.random.default_rng(0)
         self._best = model.nearest_hops(), np.zeros(model.rate.shape)
 
     def place(self, slots: Ints) -> tuple[Routing, Floats]:
@@ -82,7 +83,9 @@ class MinDelay:
             if step:
                 forward = np.zeros(forward.shape)
                 _cheapest_hops(model.graph, self._height, slope, (1 - cache) * onward, forward, onward)
-            cache = _top(traffic.arrivals * onward, model.may_cache, slots)
+            # Caches that all changed at once would take and drop the same items together, for ever.
+            turn = (step == 0) | (self._random.random(len(slots)) < 0.5)
+            cache = np.where(turn, _top(traffic.arrivals * onward, model.may_cache, slots), cache)
         self.steps += _FRANK_WOLFE_STEPS
         return HopByHop(model, self._best[0]), self._best[1]
 

@@ -39,10 +39,22 @@ def method_cost(scenario: Scenario, method: str, seed: int) -> list[dict[str, An
     if planner in _EVICTION:
         nodes = dataclasses.replace(scenario.nodes, cache_capacity=result.evaluation.cache_used.round())
         sized = dataclasses.replace(scenario, nodes=nodes)
+        hops, period = _shortest_hops(Model(scenario)), 30_000 / scenario.demand.rate.sum()
+        settings: dict[str, Any] = {"warmup": 100_000, "requests": 200_000, "seed": seed, "period": period}
         cost = simulate(
-            sized, policy=_EVICTION[planner], warmup=100_000, requests=200_000, seed=seed
+            sized, policy=_EVICTION[planner], controller=lambda now: now.forward(hops), **settings
         ).summary["cost"]
     return [{"cost": cost, "bound": result.summary["certified_bound"]}]
+
+
+def _shortest_hops(model: Model) -> dict[str, Any]:
+    """The planners' shortest paths as a table, because the simulator may break ties otherwise."""
+    (row, column), names = np.nonzero(model.nearest_hops()), model.scenario.nodes.name
+    return {
+        "node": names.gather(model.graph.owner[column]),
+        "item": model.scenario.items.name.gather(model.item[row]),
+        "next": names.gather(model.graph.neighbour[column]),
+    }
 
 
 def effort(scenario: Scenario, method: str) -> list[dict[str, Any]]:
@@ -70,13 +82,7 @@ def gcfw_course(scenario: Scenario, periods: int) -> list[dict[str, Any]]:
     """One iterate in each period, stored as random copies on shortest paths."""
     model = Model(scenario)
     costs, caches = zip(*iterates(model, model.nearest_hops(), 100), strict=True)
-    forward, names = model.nearest_hops(), scenario.nodes.name
-    row, column = np.nonzero(forward)
-    hops = {
-        "node": names.gather(model.graph.owner[column]),
-        "item": scenario.items.name.gather(model.item[row]),
-        "next": names.gather(model.graph.neighbour[column]),
-    }
+    names, hops = scenario.nodes.name, _shortest_hops(model)
 
     def step(period: Any) -> None:
         cache = caches[min(period.index, len(caches) - 1)]
