@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from cachenet._io.importing import import_scenario
     from cachenet._io.plan_folder import read_plan
     from cachenet._io.scenario_folder import read_scenario, write_scenario
+    from cachenet._model.chunks import split_into_chunks
     from cachenet._model.errors import InputError
     from cachenet._model.evaluate import evaluate
     from cachenet._model.plan import Paths, Placement, Plan, Routes
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from cachenet._studies.comparing import compare
     from cachenet._studies.comparison import Comparison
     from cachenet._studies.examples import example
+    from cachenet._studies.forecasting import forecast
     from cachenet._studies.planning import plan
     from cachenet._studies.reporting import report
     from cachenet._studies.reproducing import reproduce
@@ -51,6 +53,7 @@ __all__ = [
     "compare",
     "evaluate",
     "example",
+    "forecast",
     "import_scenario",
     "plan",
     "planners",
@@ -59,6 +62,7 @@ __all__ = [
     "report",
     "reproduce",
     "simulate",
+    "split_into_chunks",
     "sweep",
     "write_scenario",
 ]
@@ -67,6 +71,7 @@ _HOMES = {
     "_io.importing": ["import_scenario"],
     "_io.plan_folder": ["read_plan"],
     "_io.scenario_folder": ["read_scenario", "write_scenario"],
+    "_model.chunks": ["split_into_chunks"],
     "_model.errors": ["InputError"],
     "_model.evaluate": ["evaluate"],
     "_model.plan": ["Paths", "Placement", "Plan", "Routes"],
@@ -79,6 +84,7 @@ _HOMES = {
     "_studies.comparing": ["compare"],
     "_studies.comparison": ["Comparison"],
     "_studies.examples": ["example"],
+    "_studies.forecasting": ["forecast"],
     "_studies.planning": ["plan"],
     "_studies.reporting": ["report"],
     "_studies.reproducing": ["reproduce"],

@@ -7,7 +7,19 @@ from typing import Annotated
 import typer
 
 import cachenet
-from cachenet._cli import check, compare, example, import_, list_, plan, report, reproduce, simulate, sweep
+from cachenet._cli import (
+    check,
+    compare,
+    example,
+    forecast,
+    import_,
+    list_,
+    plan,
+    report,
+    reproduce,
+    simulate,
+    sweep,
+)
 from cachenet._cli.output import BAD_INPUT, warn
 from cachenet._model.errors import InputError
 
@@ -20,6 +32,7 @@ app.command("report")(report.command)
 app.command("sweep")(sweep.command)
 app.command("reproduce")(reproduce.command)
 app.command("import")(import_.command)
+app.command("forecast")(forecast.command)
 app.command("example")(example.command)
 app.command("list")(list_.command)
 

@@ -26,6 +26,9 @@ def command(
     cache_size: Annotated[
         str | None, typer.Option(metavar="SIZE", help="For every node: 10GB, or 5% of the catalog.")
     ] = None,
+    chunk_size: Annotated[
+        str | None, typer.Option(metavar="SIZE", help="Split items into equal chunks: 100MB.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Make a scenario from a topology and request logs."""
@@ -34,7 +37,9 @@ def command(
 
     require_replaceable(output, "scenario")
     logs = [*(log or []), *(more_logs or [])]
-    imported = import_scenario(topology, logs, spread=spread, origin=origin, cache_size=cache_size)
+    imported = import_scenario(
+        topology, logs, spread=spread, origin=origin, cache_size=cache_size, chunk_size=chunk_size
+    )
     imported.write(output)
     summary = imported.summary
     for note in summary["notes"]:

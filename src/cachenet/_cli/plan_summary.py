@@ -1,5 +1,6 @@
 """A result in words, for a capacity planner to act on."""
 
+from collections.abc import Callable
 from typing import Any
 
 import polars as pl
@@ -128,16 +129,15 @@ def _upgrades(result: Result) -> list[str]:
 def _infeasible(result: Result) -> list[str]:
     units, found = result.scenario.units, result.summary["infeasibility"]
     lines = why_infeasible(result.summary, units)
-    if not found["links"]:
+    rows = [(_link(row), *_lack(row, units.show_flow)) for row in found["links"][: 2 * SHOWN]]
+    rows += [(f"cache {row['node']}", *_lack(row, units.show_size)) for row in found["caches"][: 2 * SHOWN]]
+    if not rows:
         return [*lines, *(f"  {fault}" for fault in result.summary["faults"])]
-    rows = [
-        (_link(row), f"has {units.show_flow(row['capacity'])}", f"needs {units.show_flow(row['needs'])} more")
-        for row in found["links"][: 2 * SHOWN]
-    ]
-    rest = len(found["links"]) - len(rows)
-    lines += [
-        "",
-        f"This plan, at a cost of {number(result.cost)}, overloads {len(found['links'])} link(s):",
-        *aligned(rows),
-    ]
+    what = " and ".join(f"{len(found[kind])} {kind[:-1]}(s)" for kind in ("links", "caches") if found[kind])
+    rest = len(found["links"]) + len(found["caches"]) - len(rows)
+    lines += ["", f"This plan, at a cost of {number(result.cost)}, overloads {what}:", *aligned(rows)]
     return lines + ([f"  and {rest} more, which summary.json lists"] if rest else [])
+
+
+def _lack(row: dict[str, Any], show: Callable[[float], str]) -> tuple[str, str]:
+    return f"has {show(row['capacity'])}", f"needs {show(row['needs'])} more"

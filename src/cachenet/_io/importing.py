@@ -15,6 +15,8 @@ from cachenet._io.logs.requests import requests_of
 from cachenet._io.scenario_folder import write_scenario_files
 from cachenet._io.topologies import read_topology
 from cachenet._io.topologies.repair import most_central
+from cachenet._model.arrays import offsets, owners
+from cachenet._model.chunks import chunk_counts, split_into_chunks
 from cachenet._model.errors import InputError, did_you_mean, some
 from cachenet._model.scenario import Scenario
 from cachenet._model.units import Units
@@ -45,6 +47,7 @@ def import_scenario(
     spread: bool = False,
     origin: str | None = None,
     cache_size: float | str | None = None,
+    chunk_size: float | str | None = None,
 ) -> Imported:
     """Build a scenario as `cachenet import` does. Without logs it has no items and no demand."""
     source = os.fspath(topology)
@@ -100,6 +103,8 @@ def import_scenario(
         )
     except InputError as error:
         raise InputError(error.cause, error.fix, file=source) from None
+    if chunk_size is not None:
+        scenario, trace = _in_chunks(scenario, trace, chunk_size, notes)
     counts = {
         "items": items.height,
         "bytes": catalog,
@@ -107,6 +112,22 @@ def import_scenario(
         "links": nx.Graph(graph).number_of_edges(),
     }
     return Imported(scenario, trace, summary | counts | {"origin": origin, "notes": notes})
+
+
+def _in_chunks(
+    scenario: Scenario, trace: pl.DataFrame | None, size: float | str, notes: list[str]
+) -> tuple[Scenario, pl.DataFrame | None]:
+    split, names = split_into_chunks(scenario, size), scenario.items.name
+    if trace is None:
+        return split, None
+    padding = split.items.size.sum() / scenario.items.size.sum() - 1
+    notes.append(
+        f"Split the items into {len(split.items):,} chunks. Padding adds {padding:.1%} to the catalog."
+    )
+    chunks = pl.DataFrame(
+        {"item": names.gather(owners(offsets(chunk_counts(scenario, size)[1]))), "chunk": split.items.name}
+    )
+    return split, trace.join(chunks, "item", maintain_order="left_right").select("time", "node", item="chunk")
 
 
 def _cache_capacity(cache_size: float | str | None, units: Units, catalog: float) -> float:

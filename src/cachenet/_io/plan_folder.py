@@ -78,6 +78,12 @@ def read_plan(scenario: Scenario, folder: str | os.PathLike[str]) -> Plan:
     return Plan(placement, paths, routes, fractions, _certificate(folder, scenario))
 
 
+def read_placement(scenario: Scenario, folder: Path) -> Placement:
+    """A plan's copies alone, which need no other file."""
+    require_folder(folder, "plan")
+    return _placement(read_plan_table(folder, columns.PLACEMENT), scenario)
+
+
 def read_convergence(folder: Path) -> pl.DataFrame:
     if not find_table(folder, columns.CONVERGENCE.name):
         return plan_tables.convergence_table([])

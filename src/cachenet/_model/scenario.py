@@ -1,13 +1,13 @@
 """The problem to plan for. Arrays are indexed by integers; names are kept for the edge."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from cachenet._model.arrays import Flags, Floats, Ints, find, owners, pair_key
+from cachenet._model.arrays import Flags, Floats, Ints, find, group_starts, owners, pair_key
 from cachenet._model.columns import LINK_MODELS, PIN_RULES
 from cachenet._model.units import Units
 
@@ -176,6 +176,14 @@ class Scenario:
     def __repr__(self) -> str:
         counts = f"{len(self.nodes)} nodes, {len(self.links)} directed links, {len(self.items)} items"
         return f"<Scenario {self.name!r}: {counts}, {len(self.demand)} requests>"
+
+
+def with_demand(scenario: Scenario, item: Ints, node: Ints, rate: Floats) -> Scenario:
+    """The scenario with other demand, whose pairs must be distinct and able to reach an origin."""
+    order = np.lexsort((node, item))
+    order = order[rate[order] > 0]
+    item, node = item[order].astype(np.int32), node[order].astype(np.int32)
+    return replace(scenario, demand=Demand(item, node, rate[order], group_starts(item, len(scenario.items))))
 
 
 def named_pairs(scenario: Scenario, node: Ints, item: Ints, **columns: Any) -> pl.DataFrame:

@@ -98,6 +98,16 @@ class Units:
         except ValueError as error:
             raise InputError(f"seconds {error}", "In scenario.toml, use one such as s, min or h.") from None
 
+    def duration(self, given: float | str, what: str) -> float:
+        """A length of time that a user gave for a setting."""
+        try:
+            if not 0 < (value := self.parse(str(given), "time")) < float("inf"):
+                raise ValueError("is not a length of time")
+        except ValueError as error:
+            fix = "Write one such as 10min, or a number in the scenario's unit of time."
+            raise InputError(f"the {what} {given!r} {error}", fix) from None
+        return value
+
     def size_of_byte(self) -> float | None:
         own = _bytes_in(self.size)
         return None if own is None else 1 / own

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachenet._model.arrays import Floats, Ints, group_starts, owners, sum_by, take_runs
+from cachenet._model.arrays import Floats, Ints, find, group_starts, owners, pair_key, sum_by, take_runs
 from cachenet._model.jit import helper
 from cachenet._model.plan import Placement
-from cachenet._model.scenario import Scenario
+from cachenet._model.scenario import TOLERANCE, Scenario, is_origin
 
 
 class Catalog(NamedTuple):
@@ -76,6 +76,14 @@ def merge(*parts: Placement) -> Placement:
     item, node = np.concatenate([p.item for p in parts]), np.concatenate([p.node for p in parts])
     joined = Placement(item.astype(np.int32), node.astype(np.int32), np.concatenate([p.share for p in parts]))
     return select(joined, np.lexsort((node, item)))
+
+
+def choosable(scenario: Scenario, placement: Placement, whole: bool = True) -> Placement:
+    """The copies, or only the `whole` ones, that are a planner's to choose: not at an origin, and not pinned."""
+    pins, count = scenario.pins, len(scenario.nodes)
+    free = find(pair_key(pins.item, pins.node, count), pair_key(placement.item, placement.node, count)) < 0
+    free &= ~is_origin(scenario, placement.item, placement.node) & (placement.share > (1 - TOLERANCE) * whole)
+    return select(placement, np.flatnonzero(free))
 
 
 def with_pins(scenario: Scenario, chosen: Placement) -> Placement:

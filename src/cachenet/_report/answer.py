@@ -41,7 +41,9 @@ def answer(facts: Facts) -> list[str]:
     if not facts.summary["feasible"]:
         links, units = facts.summary["infeasibility"]["links"], facts.scenario.units
         needs = [f"{units.show_flow(row['needs'])} on {row['source']} → {row['target']}" for row in links]
-        return [f"To run this plan, add bandwidth: {some(needs)}."] if needs else []
+        caches = facts.summary["infeasibility"]["caches"]
+        needs += [f"{units.show_size(row['needs'])} of cache at {row['node']}" for row in caches]
+        return [f"To run this plan, add {some(needs)}."] if needs else []
     proof = "" if facts.summary["gap"] is None else "proved to be "
     overload = "" if facts.uncached.max_link_utilisation < 1 else " Without caches, links would overload."
     return [f"{_saving(facts)} It is {proof}{quality(facts.summary['gap'])}.{overload}", *_what_to_buy(facts)]

@@ -69,12 +69,18 @@ def curves(
     log: str = "",
     share: str = "",
     points: bool = True,
+    bands: bool = True,
+    dashes: str = "",
 ) -> Any:
     """`x` and `y` are each a column and its label. `log` and `share` name the axes that are such.
 
-    There is a line for each `method`, and the one called BOUND is dashed.
+    There is a line for each `method`, and the one called BOUND is dashed. If `dashes` says what they are, the
+    rows that are `dashed` make a dotted line beside each method's own.
     """
-    means = averaged(runs.with_columns(x=pl.col(x[0])), ["method", "x"], y[0])
+    runs = runs.with_columns(x=pl.col(x[0]), dashed=pl.col("dashed") if dashes else pl.lit(False))
+    means = averaged(runs, ["method", "dashed", "x"], y[0])
+    means, dotted = means.filter(dashed=False), means.filter("dashed")
+    means = means if bands else means.with_columns(low=None, high=None).cast(means.schema)
     bound, own = means.filter(method=BOUND), means.filter(pl.col("method") != BOUND)
     colour, shape = series("method", own["method"].unique(maintain_order=True).to_list())
 
@@ -102,12 +108,14 @@ def curves(
             base.mark_area(opacity=0.18).encode(colour, alt.Y("low:Q", **up), y2="high:Q"),
         ),
         (own, base.mark_line(strokeWidth=1.8).encode(colour)),
+        (dotted, base.mark_line(strokeWidth=1.4, strokeDash=[2, 2]).encode(colour)),
         (own.filter("feasible", pl.lit(points)), dots),
         (own.filter(feasible=False), base.mark_point(shape=_CROSS, size=50, opacity=1).encode(colour)),
         (bound, base.mark_line(color=INK, strokeDash=[5, 4], strokeWidth=1.5)),
     ]
     chart = _layered(layers).properties(width=WIDTH + 30, height=290)
-    return finished(chart, title, _key(means, bound.height > 0, "Bands"))
+    key = f"Dotted: {dashes}." if dotted.height else ""
+    return finished(chart, title, f"{_key(means, bound.height > 0, 'Bands')} {key}".strip())
 
 
 def bars(
@@ -137,7 +145,7 @@ def bars(
     return finished(chart, title, _key(means, bound.height > 0, "Whiskers"))
 
 
-def heatmap(runs: pl.DataFrame, across: str, down: str, measure: str, title: str) -> Any:
+def heatmap(runs: pl.DataFrame, across: str, down: str, measure: str, title: str, form: str = ".2f") -> Any:
     """Each cell's mean, written in it and shaded on a log scale."""
     means = averaged(runs, [across, down], measure).select(
         x=across, method=down, mean="mean", low="low", high="high"
@@ -150,6 +158,6 @@ def heatmap(runs: pl.DataFrame, across: str, down: str, measure: str, title: str
     )
     shade = alt.Color("mean:Q", scale=alt.Scale(type="log", range=["#f4f9fd", "#6fb0de"]), legend=None)
     cells = base.mark_rect(stroke="white").encode(shade) + base.mark_text().encode(
-        alt.Text("mean:Q", format=".2f")
+        alt.Text("mean:Q", format=form)
     )
     return finished(cells.properties(width=alt.Step(100), height=alt.Step(24)), title)

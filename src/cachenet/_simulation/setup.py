@@ -108,15 +108,9 @@ class Setup:
 
     def _duration(self, setting: str, default: float) -> float:
         text = getattr(self.settings, setting)
-        if text is None:
-            return float(default)
-        try:
-            if not 0 < (value := self.scenario.units.parse(str(text), "time")) < math.inf:
-                raise ValueError("is not a length of time")
-        except ValueError as error:
-            fix = "Write one such as 10min, or a number in the scenario's unit of time."
-            raise InputError(f"the {setting.replace('_', '-')} {text!r} {error}", fix) from None
-        return value
+        return (
+            float(default) if text is None else self.scenario.units.duration(text, setting.replace("_", "-"))
+        )
 
     def _refuse_contradictions(self) -> None:
         settings, planned, capacity = self.settings, self.plan is not None, self.scenario.nodes.cache_capacity

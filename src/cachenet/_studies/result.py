@@ -12,7 +12,8 @@ from cachenet._model.certificate import certified_bound
 from cachenet._model.columns import FORMAT
 from cachenet._model.evaluate import evaluate, overloaded
 from cachenet._model.plan import Plan
-from cachenet._model.scenario import Scenario, named_links
+from cachenet._model.scenario import TOLERANCE, Scenario, named_links
+from cachenet._numerics.carrying import carried_over
 from cachenet._report.answer import figures
 from cachenet._report.facts import Facts
 from cachenet._report.tables import figures_html
@@ -108,6 +109,13 @@ class Result:
         """Write a plan folder. An existing folder is replaced only if it is a plan that cachenet wrote."""
         write_plan(self.scenario, self.plan, self.evaluation, self.summary, self.convergence, Path(folder))
 
+    def under(self, scenario: Scenario) -> "Result":
+        """This plan judged on other demand. A request that it has no route for goes to the nearest copy."""
+        record = Record(
+            self.summary["planner"], self.summary["options"], self.convergence.clear(), False, None
+        )
+        return Result(scenario, carried_over(self.plan, self.scenario, scenario), record)
+
     def report(self) -> "Report":
         """The page about this plan, and its charts."""
         from cachenet._report.plan_page import plan_report
@@ -130,10 +138,17 @@ class Result:
         over = links.filter(overloaded(self.scenario, flow)).sort(
             "needs", descending=True, maintain_order=True
         )
+        nodes, used = self.scenario.nodes, self.evaluation.cache_used
+        caches = pl.DataFrame(
+            {"node": nodes.name, "capacity": nodes.cache_capacity, "needs": used - nodes.cache_capacity}
+        )
         cut = links.select(pl.col("source", "target").gather(list(proof.links) if proof else []))
         return {
             "proved": proof is not None,
             "links": over.to_dicts(),
+            "caches": caches.filter(used > nodes.cache_capacity * (1 + TOLERANCE))
+            .sort("needs", descending=True, maintain_order=True)
+            .to_dicts(),
             "bottleneck": cut.to_dicts(),
             "shortfall": proof.shortfall if proof and proof.links else None,
         }

@@ -47,17 +47,22 @@ class Bench:
     inputs: Mapping[str, Path]
 
     def rows(
-        self, function: Callable[..., list[dict[str, Any]]], runs: Sequence[dict[str, Any]]
+        self,
+        function: Callable[..., list[dict[str, Any]]],
+        runs: Sequence[dict[str, Any]],
+        labels: Sequence[str] = (),
     ) -> pl.DataFrame:
         """The rows that a function gives for each set of arguments, each with those that are text or numbers.
 
+        `labels` go into the rows and not to the function, so runs that differ only in them are done once.
         A run that fails is recorded in the ledger and left out.
         """
-        done, rows = self.ledger.run([Task(function, arguments) for arguments in runs]), []
+        tasks = [Task(function, {key: x for key, x in run.items() if key not in labels}) for run in runs]
+        done, rows = self.ledger.run(tasks), []
         for arguments, run in zip(runs, done, strict=True):
             named = {key: x.name if isinstance(x, Scenario) else x for key, x in arguments.items()}
-            labels = {key: value for key, value in named.items() if isinstance(value, str | int | float)}
-            rows += [labels | row for row in run.value or ()]
+            known = {key: value for key, value in named.items() if isinstance(value, str | int | float)}
+            rows += [known | row for row in run.value or ()]
         if not rows:
             raise InputError(f"every run of a part of the study failed: {done[0].error}", "Check its input.")
         return pl.DataFrame(rows, infer_schema_length=None)

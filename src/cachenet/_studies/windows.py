@@ -1,0 +1,45 @@
+"""A trace as counts of requests in windows of time."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from cachenet._io.traces import table_batches
+from cachenet._model.errors import InputError
+from cachenet._model.scenario import Scenario
+from cachenet._model.table import from_memory
+from cachenet._simulation.homes import Homes
+from cachenet._simulation.table_trace import TableTrace
+
+
+class Windows(NamedTuple):
+    """`counts` has window, item, node and count, by position.
+
+    The last window, which is partial, is left out.
+    """
+
+    counts: pl.DataFrame
+    whole: int
+    length: float
+
+
+def windows_of(scenario: Scenario, trace: Any, window: float | str) -> Windows:
+    length, is_file = scenario.units.duration(window, "window"), isinstance(trace, str | os.PathLike)
+    batches = table_batches(Path(trace)) if is_file else [from_memory(trace, "trace")]
+    parts, end, keys = [], 0.0, ["window", "item", "node"]
+    for chunk in TableTrace(scenario, Homes(scenario), batches, None).chunks():
+        frame = pl.DataFrame(
+            {"window": (chunk.time // length).astype(np.int64), "item": chunk.item, "node": chunk.node}
+        )
+        parts.append(frame.group_by(keys).len("count"))
+        end = chunk.time[-1]
+    count = math.floor(end / length + 0.01)  # a window that lacks a hundredth is as good as whole
+    if count < 1:
+        cause = f"the trace lasts {end:g} {scenario.units.time}, which is less than one window"
+        raise InputError(cause, "Choose a shorter window.", file=trace if is_file else None)
+    counts = pl.concat(parts).group_by(keys).agg(pl.col("count").sum().cast(pl.Float64))
+    return Windows(counts.filter(pl.col("window") < count).sort(keys), count, length)
