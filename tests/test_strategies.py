@@ -102,6 +102,7 @@ def test_every_request_is_accounted_for_and_idle_clocks_agree(seed, strategy, po
     tables = tiny_tables(seed, limited=False)
     link = {key: tables["links"][0][key] for key in ("source", "target")}
     options = {
+        "probability": 0.5 if strategy == "p-lru" else None,
         "strategy": strategy,
         "policy": policy,
         "cache_size": 2,

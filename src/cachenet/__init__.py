@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cachenet._model.chunks import split_into_chunks
     from cachenet._model.errors import InputError
     from cachenet._model.evaluate import evaluate
+    from cachenet._model.hybrid import hybrid_network
     from cachenet._model.plan import Paths, Placement, Plan, Routes
     from cachenet._model.scenario import Scenario
     from cachenet._planners.base import Options, Planner
@@ -54,6 +55,7 @@ __all__ = [
     "evaluate",
     "example",
     "forecast",
+    "hybrid_network",
     "import_scenario",
     "plan",
     "planners",
@@ -74,6 +76,7 @@ _HOMES = {
     "_model.chunks": ["split_into_chunks"],
     "_model.errors": ["InputError"],
     "_model.evaluate": ["evaluate"],
+    "_model.hybrid": ["hybrid_network"],
     "_model.plan": ["Paths", "Placement", "Plan", "Routes"],
     "_model.scenario": ["Scenario"],
     "_planners.base": ["Options", "Planner"],

@@ -10,7 +10,7 @@ from cachenet._model.evaluate import evaluate
 from cachenet._model.units import Units
 from cachenet._model.words import number
 from cachenet._planners.baselines import plan_none, plan_popular
-from cachenet._report.answer import quality, why_infeasible
+from cachenet._report.answer import is_about_delay, quality, why_infeasible
 from cachenet._studies.result import Result
 
 SHOWN = 5
@@ -77,6 +77,10 @@ def _costs(result: Result) -> list[str]:
         if not other.feasible:
             remarks.append("overloads links")
         rows.append((label, number(cost), "; ".join(reversed(remarks))))
+    if result.summary["average_delay"] and is_about_delay(scenario, result.summary["planner"]):
+        rows.append(
+            ("Average delay", number(result.summary["average_delay"]), "for each request, under this plan")
+        )
     return [f"Cost ({scenario.units.cost})" if scenario.units.cost else "Cost", *aligned(rows)]
 
 

@@ -28,7 +28,7 @@ def command(
         list[str] | None, _flag(_CACHES, "KEY=VALUE", "An option of the controller.", "--set")
     ] = None,
     probability: Annotated[
-        float | None, _flag(_CACHES, "P", "For the strategy random; 0.2 by default.")
+        float | None, _flag(_CACHES, "P", "For random, 0.2 by default; for p-lru, the best.")
     ] = None,
     lru_share: Annotated[
         float | None, _flag(_CACHES, "SHARE", "Of each cache, for what the plan does not know.")

@@ -114,6 +114,11 @@ def import_scenario(
     return Imported(scenario, trace, summary | counts | {"origin": origin, "notes": notes})
 
 
+def spread_trace(log: Path, nodes: list[str]) -> pl.DataFrame:
+    """A log's requests, with its clients hashed over these nodes."""
+    return requests_of(read_logs([log]), nodes, spread=True).trace
+
+
 def _in_chunks(
     scenario: Scenario, trace: pl.DataFrame | None, size: float | str, notes: list[str]
 ) -> tuple[Scenario, pl.DataFrame | None]:

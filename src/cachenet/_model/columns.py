@@ -145,6 +145,25 @@ FORWARDING = Schema(
         Column("share", "number", "Of those requests", default=1.0),
     ),
 )
+_USER, _CACHE = _name("user", "A user"), _name("cache", "A cache")
+HYBRID_TABLES = (
+    Schema(
+        "users", (_USER, Column("uncached_delay", "number", "To the back end, before any queueing", True))
+    ),
+    Schema("caches", (_CACHE, Column("capacity", "number", "In files", True, may_be_infinite=True))),
+    Schema(
+        "access",
+        (
+            _USER,
+            _CACHE,
+            Column("hit_delay", "number", "If the cache has the file", required=True),
+            Column("miss_delay", "number", "If it does not", default=math.inf, may_be_infinite=True),
+        ),
+    ),
+    Schema(
+        "demand", (_USER, _name("item", "A file"), Column("rate", "number", "Of requests", required=True))
+    ),
+)
 
 PLACEMENT = Schema(
     "placement",

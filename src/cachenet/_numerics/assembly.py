@@ -10,7 +10,7 @@ from cachenet._numerics.catalog import select, with_pins
 
 def plan_of(scenario: Scenario, chosen: Placement, parts: list[tuple[Paths, Routes]]) -> Plan:
     """The routes, with the pinned copies and those of the chosen ones that any route draws on."""
-    paths, routes = _combine(parts, len(scenario.demand))
+    paths, routes = combined_routes(parts, len(scenario.demand))
     count, source = len(scenario.nodes), paths.node[paths.start[:-1]][routes.path]
     copy = find(
         pair_key(chosen.item, chosen.node, count),
@@ -20,7 +20,7 @@ def plan_of(scenario: Scenario, chosen: Placement, parts: list[tuple[Paths, Rout
     return Plan(with_pins(scenario, used), paths, routes, fractions_of(used))
 
 
-def _combine(parts: list[tuple[Paths, Routes]], requests: int) -> tuple[Paths, Routes]:
+def combined_routes(parts: list[tuple[Paths, Routes]], requests: int) -> tuple[Paths, Routes]:
     """Sets of routes as one, in request order, with equal paths and their routes merged."""
     start = offsets(np.concatenate([np.diff(paths.start) for paths, _ in parts]))
     node = np.concatenate([paths.node for paths, _ in parts])
@@ -33,12 +33,13 @@ def _combine(parts: list[tuple[Paths, Routes]], requests: int) -> tuple[Paths, R
     path = np.concatenate(
         [distinct[routes.path + shift] for (_, routes), shift in zip(parts, shifts, strict=False)]
     )
-    key, route = np.unique(
-        pair_key(np.concatenate([routes.request for _, routes in parts]), path, len(first)),
-        return_inverse=True,
+    request, share = (
+        np.concatenate([getattr(routes, name) for _, routes in parts]) for name in ("request", "share")
     )
+    taken = share > 0
+    key, route = np.unique(pair_key(request[taken], path[taken], len(first)), return_inverse=True)
     request, path = np.divmod(key, len(first))
-    share = sum_by(route, np.concatenate([routes.share for _, routes in parts]), len(key))
+    share = sum_by(route, share[taken], len(key))
     share /= sum_by(request, share, requests)[request]
     used = np.flatnonzero(np.bincount(path))
     kept, hops = take_runs(start, first[used])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from cachenet._model.arrays import Flags, Floats, Ints, group_starts, offsets, pair_key
+from cachenet._model.arrays import Flags, Floats, Ints, group_starts, offsets, owners, pair_key, take_runs
 from cachenet._model.jit import in_parallel, kernel, spans, wide
 from cachenet._model.plan import Paths
 from cachenet._model.scenario import Scenario
@@ -90,6 +90,20 @@ def tree_paths(trees: Trees, source: Ints, asker: Ints) -> tuple[Paths, Ints]:
     for hop, (path, here) in enumerate(steps):
         node[start[path] + hop] = here
     return Paths(start, node), np.cumsum(taken, dtype=np.int32)[key] - 1
+
+
+def chained_paths(heads: Paths, head: Ints, tails: Paths, tail: Ints, overlap: bool) -> tuple[Paths, Ints]:
+    """The distinct paths made of a head and then a tail, and which one each pair makes.
+
+    With `overlap`, a tail starts at its head's last node.
+    """
+    pairs, which = np.unique(pair_key(head, tail, len(tails) + 1), return_inverse=True)
+    head_start, head_hops = take_runs(heads.start, pairs // (len(tails) + 1))
+    tail_start, tail_hops = take_runs(tails.start, pairs % (len(tails) + 1))
+    kept = np.delete(np.arange(len(head_hops)), head_start[1:] - 1 if overlap else [])
+    path = np.concatenate([owners(head_start)[kept], owners(tail_start)])
+    node = np.concatenate([heads.node[head_hops[kept]], tails.node[tail_hops]])
+    return Paths(offsets(np.bincount(path)), node[np.argsort(path, kind="stable")]), which
 
 
 @kernel

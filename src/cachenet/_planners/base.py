@@ -36,6 +36,13 @@ def unequal_sizes(scenario: Scenario) -> str | None:
     return None if np.allclose(size, size[:1], rtol=1e-12, atol=0) else "its items differ in size"
 
 
+def paid_storage(scenario: Scenario) -> str | None:
+    """The misfit of a planner that only fills caches."""
+    if scenario.nodes.cache_price.any() or np.isfinite(scenario.budget):
+        return "it takes storage to be free, and limited only cache by cache"
+    return None
+
+
 def _fits_all(scenario: Scenario, options: Any) -> None:
     return None
 

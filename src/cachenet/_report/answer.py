@@ -6,7 +6,9 @@ from typing import Any
 
 import polars as pl
 
+from cachenet._model.costs import MM1
 from cachenet._model.errors import some
+from cachenet._model.scenario import Scenario
 from cachenet._model.units import Units
 from cachenet._model.words import at_most, counted, number, percent, small_percent
 from cachenet._report.facts import Facts
@@ -24,11 +26,18 @@ def why_infeasible(summary: dict[str, Any], units: Units) -> list[str]:
         ]
     else:
         lines = ["No feasible plan was found. It is not proved that none exists."]
-    if found["shortfall"]:
+    if found["bottleneck"]:
         links = some([f"{row['source']} -> {row['target']}" for row in found["bottleneck"]])
-        shortfall = units.show_flow(found["shortfall"])
-        lines.append(f"Whatever is cached, these links together need at least {shortfall} more: {links}.")
+        more = (
+            f"at least {units.show_flow(found['shortfall'])} more" if found["shortfall"] else "more capacity"
+        )
+        lines.append(f"Whatever is cached, these links together need {more}: {links}.")
     return lines
+
+
+def is_about_delay(scenario: Scenario, planner: str) -> bool:
+    """Whether links surely cost their delays."""
+    return bool((scenario.links.model == MM1).any()) or planner.startswith(("hybrid-", "p-lru"))
 
 
 def quality(gap: float | None) -> str:
@@ -51,8 +60,12 @@ def answer(facts: Facts) -> list[str]:
 
 def figures(facts: Facts) -> dict[str, str]:
     own, before, gap = facts.evaluation, facts.uncached.routing_cost, facts.summary["gap"]
+    delay = facts.summary["average_delay"]
     shown = {
         "Cost": number(own.cost),
+        "Average delay": number(delay)
+        if delay and is_about_delay(facts.scenario, facts.summary["planner"])
+        else None,
         "Saving on no caches": f"{1 - own.cost / before:.1%}" if 0 < before < math.inf else None,
         "From the best possible": None if gap is None else f"≤ {at_most(gap)}",
         "Hit ratio": percent(own.hit_ratio),

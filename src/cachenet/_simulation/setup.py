@@ -125,8 +125,8 @@ class Setup:
             raise InputError("--lru-share and --slot are for a plan", "Add --plan.")
         if planned and "policy" in given and (not settings.lru_share):
             raise InputError("a plan evicts nothing", "Add --lru-share, or leave out --policy.")
-        if "probability" in given and self.strategy != strategies.BERNOULLI:
-            raise InputError("--probability is for one strategy", "Add --strategy random.")
+        if "probability" in given and self.strategy not in (strategies.BERNOULLI, strategies.P_LRU):
+            raise InputError("--probability is for two strategies", "Add --strategy random, or p-lru.")
         if settings.merge and settings.clock != "timed":
             raise InputError("misses overlap only when they take time", "Add --clock timed.")
         if settings.merge and hashing and (self.strategy != strategies.SYMMETRIC):

@@ -30,9 +30,9 @@ from cachenet._simulation.steering import Choices, Copies, Routes, forwarded_way
 from cachenet._simulation.store import Store
 
 ON_PATH = ("lce", "no-cache", "lcd", "cl4m", "probcache", "random", "edge")
-STRATEGIES = (*ON_PATH, "nrr-lce", "nrr-lcd", "hash-symmetric", "hash-asymmetric", "hash-multicast")
+STRATEGIES = (*ON_PATH, "nrr-lce", "nrr-lcd", "hash-symmetric", "hash-asymmetric", "hash-multicast", "p-lru")
 LCE, NO_CACHE, LCD, CL4M, PROBCACHE, BERNOULLI, EDGE, NRR_LCE, NRR_LCD = range(9)
-SYMMETRIC, ASYMMETRIC, MULTICAST, PLAN, CUSTOM = range(9, 14)
+SYMMETRIC, ASYMMETRIC, MULTICAST, P_LRU, PLAN, CUSTOM = range(9, 15)
 ROUTE, STORE = range(2)  # what a custom strategy is asked
 
 _TIME_WINDOW = 10.0  # ProbCache's target, at its authors' value
@@ -80,7 +80,7 @@ def serves(world: World, hop: Records, item: int, next_use: float, now: float) -
 @inlined
 def turn(world: World, hops: Records, server: int, item: int) -> int:
     """Settle the way back from the serving hop and who stores on it; return that hop's new position."""
-    if world.rules.strategy in (LCE, EDGE, SYMMETRIC, PLAN):
+    if world.rules.strategy in (LCE, EDGE, SYMMETRIC, P_LRU, PLAN):
         return server
     return _turn(world.atlas, world.store.caches, world.rules, hops, server, item)
 
@@ -107,6 +107,10 @@ def _special_way(world: World, hops: Records, item: int, home: int, now: float) 
     elif origin != asker:
         if rules.strategy <= NRR_LCD:
             rules.mailbox[0] = _nearest_holder(world, asker, origin, item, now)
+        elif rules.strategy == P_LRU:
+            rules.mailbox[0] = (
+                _any_cache(atlas, rules, asker, home) if uniform(rules.dice) < rules.probability else -1
+            )
         else:
             rules.mailbox[0] = _responsible_cache(atlas, rules, asker, item, home)
         stops = int(rules.mailbox[0] >= 0)
@@ -148,6 +152,21 @@ def _responsible_cache(atlas: Atlas, rules: Rules, asker: int, item: int, home: 
         ):
             return site
     return -1
+
+
+@helper
+def _any_cache(atlas: Atlas, rules: Rules, asker: int, home: int) -> int:
+    """One of those that can serve the asker and reach an origin, each as likely; or -1."""
+    chosen, count = wide(-1), 0
+    for site in rules.sites:
+        if (
+            atlas.cache_works[site]
+            and atlas.distance[site, asker] < np.inf
+            and nearest_origin(atlas, home, wide(site)) >= 0
+        ):
+            count += 1
+            chosen = wide(site) if uniform(rules.dice) * count < 1 else chosen
+    return chosen
 
 
 @helper

@@ -7,7 +7,7 @@ import numpy as np
 
 from cachenet._model.evaluate import Evaluation, evaluate
 from cachenet._model.plan import Plan
-from cachenet._model.scenario import Scenario
+from cachenet._model.scenario import Scenario, traffic
 from cachenet._planners.baselines import plan_none
 
 
@@ -22,6 +22,7 @@ def measured(scenario: Scenario, evaluation: Evaluation) -> dict[str, Any]:
         "routing_cost": finite(evaluation.routing_cost),
         "storage_cost": finite(evaluation.storage_cost),
         "cost_without_caches": finite(evaluate(scenario, plan_none(scenario)).routing_cost),
+        "average_delay": finite(evaluation.routing_cost / (traffic(scenario).sum() or math.nan)),
         "max_link_utilisation": finite(evaluation.max_link_utilisation),
         "hit_ratio": finite(evaluation.hit_ratio),
         "byte_hit_ratio": finite(evaluation.byte_hit_ratio),

@@ -20,6 +20,7 @@ from cachenet._simulation.run import Run
 from cachenet._simulation.settings import Settings
 from cachenet._simulation.setup import Setup
 from cachenet._studies.planning import ScenarioSource, open_scenario
+from cachenet._studies.planning import plan as make_plan
 from cachenet._studies.result import Result
 from cachenet._studies.simulation import Outcome, Simulation
 
@@ -50,6 +51,8 @@ def simulate(
     named = isinstance(controller, str)
     options = parse(Settings, ({"strategy": "no-cache"} if named else {}) | given, "simulate")
     problem = open_scenario(scenario)
+    if options.strategy == "p-lru" and "probability" not in given:
+        options = options.model_copy(update={"probability": make_plan(problem, "p-lru").plan.details["p"]})
     control, label = _control(problem, controller, dict(controller_options or {}))
     if named and (
         plan is not None or given.keys() & {"strategy", "policy", "cache_size"} or options.unit_sizes

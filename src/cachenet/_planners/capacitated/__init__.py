@@ -3,11 +3,9 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from cachenet._model.costs import LINEAR
 from cachenet._model.scenario import Scenario
-from cachenet._planners.base import Planner, unequal_sizes
+from cachenet._planners.base import Planner, paid_storage, unequal_sizes
 from cachenet._planners.capacitated.alternating import AlternatingOptions, plan_alternating
 from cachenet._planners.capacitated.fixed_paths import PathCountOptions, plan_ksp_rnr, plan_sp, plan_sp_rnr
 from cachenet._planners.capacitated.pipage import plan_pipage
@@ -24,11 +22,9 @@ _FITS = f"Linear links, free caches, no budget, and requests x nodes up to {_MOS
 def _misfit(scenario: Scenario, _: Any) -> str | None:
     if (scenario.links.model != LINEAR).any():
         return "its links must all be linear"
-    if scenario.nodes.cache_price.any() or np.isfinite(scenario.budget):
-        return "it takes storage to be free, and limited only cache by cache"
     if (entries := len(scenario.demand) * len(scenario.nodes)) > _MOST_ENTRIES:
         return f"requests x nodes is {entries:,}, and the limit is {_MOST_ENTRIES:,}"
-    return None
+    return paid_storage(scenario)
 
 
 def _misfit_for_pipage(scenario: Scenario, options: Any) -> str | None:

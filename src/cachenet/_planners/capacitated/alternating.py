@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import Field
 
 from cachenet._io.plan_folder import read_placement
-from cachenet._model.arrays import find, offsets, owners, pair_key, take_runs
+from cachenet._model.arrays import find, pair_key, take_runs
 from cachenet._model.evaluate import Evaluation, evaluate, route_sources
 from cachenet._model.plan import Paths, Placement, Plan
 from cachenet._model.scenario import Scenario
 from cachenet._numerics.catalog import catalog_of, choosable, no_copies, with_pins
 from cachenet._numerics.flows import collect_routes
 from cachenet._numerics.nearest import holdings_of, nearest_draws
-from cachenet._numerics.shortest_paths import network_of, shortest_trees, tree_paths
+from cachenet._numerics.shortest_paths import chained_paths, network_of, shortest_trees, tree_paths
 from cachenet._numerics.watch import Watch
 from cachenet._planners.base import Options, unequal_sizes
 from cachenet._planners.capacitated import on_path, single_paths
@@ -101,11 +101,6 @@ def _to_sources(scenario: Scenario, plan: Plan) -> Paths:
     leads, lead = tree_paths(
         trees, np.where(np.isfinite(trees.distance[server, source]), source, server), server
     )
-    (lead_start, lead_hops), (own_start, own_hops) = (
-        take_runs(leads.start, lead),
-        take_runs(plan.paths.start, routes.path),
-    )
-    inner = np.delete(np.arange(len(lead_hops)), lead_start[1:] - 1)
-    route = np.concatenate([owners(lead_start)[inner], owners(own_start)])
-    node = np.concatenate([leads.node[lead_hops[inner]], plan.paths.node[own_hops]])
-    return Paths(offsets(np.bincount(route)), node[np.argsort(route, kind="stable")])
+    paths, which = chained_paths(leads, lead, plan.paths, routes.path, overlap=True)
+    start, hops = take_runs(paths.start, which)
+    return Paths(start, paths.node[hops])

@@ -11,9 +11,9 @@ import numpy as np
 from cachenet._model.arrays import Floats, Ints, group_starts, owners, pair_key, sum_by
 from cachenet._model.plan import Paths, Placement
 from cachenet._model.scenario import Scenario, find_links, traffic
+from cachenet._numerics.copies import Copies, copies_for, round_node
 from cachenet._numerics.program import Program
 from cachenet._numerics.watch import Watch
-from cachenet._planners.capacitated.copies import Copies, copies_for, round_node
 
 
 class Stops(NamedTuple):

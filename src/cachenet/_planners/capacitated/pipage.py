@@ -13,11 +13,11 @@ from cachenet._model.arrays import Floats, Ints, owners, sum_by, take_runs
 from cachenet._model.plan import Plan
 from cachenet._model.scenario import Scenario, cache_sites
 from cachenet._numerics.catalog import catalog_of, no_copies
+from cachenet._numerics.copies import Copies, copies_for, round_node
 from cachenet._numerics.nearest import nearest_plan
 from cachenet._numerics.program import Program
 from cachenet._numerics.shortest_paths import network_of, shortest_trees
 from cachenet._numerics.watch import Watch
-from cachenet._planners.capacitated.copies import Copies, copies_for, round_node
 
 _TIE_BREAK = 1e-4
 

@@ -9,9 +9,9 @@ from typing import Any
 from cachenet._model.errors import InputError, did_you_mean
 from cachenet._model.options import parse
 from cachenet._model.scenario import Scenario
-from cachenet._studies.examples import backbones, edge, elastic
+from cachenet._studies.examples import backbones, edge, elastic, hybrid
 
-EXAMPLES = backbones.EXAMPLES | elastic.EXAMPLES | edge.EXAMPLES
+EXAMPLES = backbones.EXAMPLES | elastic.EXAMPLES | edge.EXAMPLES | hybrid.EXAMPLES
 
 
 def example(name: str, /, **options: Any) -> Scenario:

@@ -76,7 +76,8 @@ def _trials(bench: Bench, panel: Panel, forecasts: pl.DataFrame) -> Iterator[dic
             "default": value == panel.values[1],
         }
         for (demand, belief), method in itertools.product(beliefs.items(), panel.methods):
-            if demand == "true" or not (bench.quick and method == "certified"):
+            slow = method == "certified" and (demand != "true" or "files" in panel.name)
+            if not (bench.quick and slow):
                 arguments = {"setting": setting, "method": method, "seed": seed, "truth": truth.tolist()}
                 yield place | arguments | {"belief": belief.to_list(), "demand": demand}
 

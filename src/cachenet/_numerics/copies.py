@@ -13,7 +13,6 @@ from cachenet._model.scenario import Scenario, is_origin
 from cachenet._numerics.catalog import pinned_storage
 from cachenet._numerics.program import Program
 from cachenet._numerics.storage import FIT
-from cachenet._planners.base import unequal_sizes
 
 _DUST = 1e-7
 
@@ -39,7 +38,7 @@ class Copies(NamedTuple):
         return Placement.whole(self.item[share > 0.5], self.node[share > 0.5])
 
 
-def copies_for(scenario: Scenario, item: Ints, node: Ints) -> tuple[Copies, Ints]:
+def copies_for(scenario: Scenario, item: Ints, node: Ints, whole: bool = True) -> tuple[Copies, Ints]:
     """The distinct pairs that are open to choice, and which of them each pair is, or -1."""
     items, pins, count = scenario.items, scenario.pins, max(len(scenario.items), 1)
     key = pair_key(node, item, count)
@@ -48,7 +47,7 @@ def copies_for(scenario: Scenario, item: Ints, node: Ints) -> tuple[Copies, Ints
     unit = items.size.max(initial=0.0) or 1.0
     room = np.maximum(scenario.nodes.cache_capacity * FIT - pinned_storage(scenario), 0.0) / unit
     nodes, chosen = np.divmod(distinct, count)
-    room = room if unequal_sizes(scenario) else np.floor(room)
+    room = np.floor(room) if whole and np.allclose(items.size, unit, rtol=1e-12, atol=0) else room / FIT
     return Copies(chosen, nodes, items.size[chosen] / unit, room), find(distinct, key)
 
 
