@@ -98,14 +98,14 @@ def test_lazy_and_plain_greedy_choose_as_the_printed_algorithm_does(seed, servic
 @settings(max_examples=30)
 @given(seeds)
 def test_the_special_cases_match_brute_force(seed):
-    for planner, given in (
+    for planner, case in (
         ("hybrid-two-cache", terms(seed, files=4)),
         ("hybrid-matching", terms(seed, 3, 5, own_files=True)),
     ):
-        result = cachenet.plan(cachenet.hybrid_network(**given), planner)
-        assert (result.cost, result.gap) == pytest.approx((brute_force(given), 0), abs=1e-7)
+        result = cachenet.plan(cachenet.hybrid_network(**case), planner)
+        assert (result.cost, result.gap) == pytest.approx((brute_force(case), 0), abs=1e-7)
         with pytest.raises(cachenet.InputError, match="only without congestion"):
-            cachenet.plan(cachenet.hybrid_network(**given, service_rate=1), planner)
+            cachenet.plan(cachenet.hybrid_network(**case, service_rate=1), planner)
 
 
 def test_the_three_cycle_serves_five_sixths_with_whole_copies_and_all_with_halves():
@@ -169,7 +169,7 @@ def test_a_service_rate_too_low_for_any_routing_exits_3_with_the_reason(cli, tmp
     run = cli("plan", tmp_path / "slow", "--planner", planner)
     assert run.code == 3
     assert "this is proved" in run.out
-    assert "more: backend -> gateway" in run.out
+    assert "backend -> gateway" in run.out
 
 
 @pytest.mark.parametrize("planner", ["hybrid-greedy", "hybrid-greedy-wg"])

@@ -21,11 +21,14 @@ if TYPE_CHECKING:
     from cachenet._planners.registry import planners
     from cachenet._report.page import Report
     from cachenet._simulation.period import Period
+    from cachenet._studies.adapting import adapt_partition
     from cachenet._studies.checking import check
     from cachenet._studies.comparing import compare
     from cachenet._studies.comparison import Comparison
     from cachenet._studies.examples import example
     from cachenet._studies.forecasting import forecast
+    from cachenet._studies.partition import Partition
+    from cachenet._studies.partitioning import partition
     from cachenet._studies.planning import plan
     from cachenet._studies.reporting import report
     from cachenet._studies.reproducing import reproduce
@@ -39,6 +42,7 @@ __all__ = [
     "Comparison",
     "InputError",
     "Options",
+    "Partition",
     "Paths",
     "Period",
     "Placement",
@@ -50,6 +54,7 @@ __all__ = [
     "Scenario",
     "Simulation",
     "Sweep",
+    "adapt_partition",
     "check",
     "compare",
     "evaluate",
@@ -57,6 +62,7 @@ __all__ = [
     "forecast",
     "hybrid_network",
     "import_scenario",
+    "partition",
     "plan",
     "planners",
     "read_plan",
@@ -83,11 +89,14 @@ _HOMES = {
     "_planners.registry": ["planners"],
     "_report.page": ["Report"],
     "_simulation.period": ["Period"],
+    "_studies.adapting": ["adapt_partition"],
     "_studies.checking": ["check"],
     "_studies.comparing": ["compare"],
     "_studies.comparison": ["Comparison"],
     "_studies.examples": ["example"],
     "_studies.forecasting": ["forecast"],
+    "_studies.partition": ["Partition"],
+    "_studies.partitioning": ["partition"],
     "_studies.planning": ["plan"],
     "_studies.reporting": ["report"],
     "_studies.reproducing": ["reproduce"],

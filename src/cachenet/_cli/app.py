@@ -14,6 +14,7 @@ from cachenet._cli import (
     forecast,
     import_,
     list_,
+    partition,
     plan,
     report,
     reproduce,
@@ -31,6 +32,7 @@ app.command("compare")(compare.command)
 app.command("report")(report.command)
 app.command("sweep")(sweep.command)
 app.command("reproduce")(reproduce.command)
+app.command("partition")(partition.command)
 app.command("import")(import_.command)
 app.command("forecast")(forecast.command)
 app.command("example")(example.command)

@@ -164,6 +164,60 @@ HYBRID_TABLES = (
         "demand", (_USER, _name("item", "A file"), Column("rate", "number", "Of requests", required=True))
     ),
 )
+_PROVIDER = _name("provider", "A content provider")
+PARTITION_TABLES = (
+    Schema(
+        "caches",
+        (
+            _CACHE,
+            Column("capacity", "number", "In files", required=True),
+            Column(
+                "policy",
+                "choice",
+                "`lru`, `fifo` or `random`",
+                default="lru",
+                choices=("lru", "fifo", "random"),
+            ),
+        ),
+    ),
+    Schema(
+        "providers",
+        (
+            _PROVIDER,
+            Column("files", "number", "How many it has", least=1, most=5e7),
+            Column("zipf", "number", "The exponent of their popularity", most=5),
+            Column("rate", "number", "Of all its requests", quantity="rate", above_least=True),
+            Column("weight", "number", "Of its utility", default=1.0, above_least=True),
+        ),
+    ),
+    Schema(
+        "access",
+        (
+            _PROVIDER,
+            _name("cache", "A cache that it may use"),
+            Column(
+                "max_rate",
+                "number",
+                "The most that it may send there",
+                default=math.inf,
+                quantity="rate",
+                may_be_infinite=True,
+            ),
+            Column("hit_delay", "number", "For the latency objective"),
+            Column("miss_delay", "number", "For the latency objective"),
+        ),
+    ),
+    Schema(
+        "popularity",
+        (
+            _PROVIDER,
+            _name("item", "One of its files"),
+            Column("rate", "number", "Of requests for it", True, quantity="rate"),
+        ),
+    ),
+)
+ROUTING = Schema("routing", (_PROVIDER, _CACHE, Column("share", "number", "Of its requests", default=1.0)))
+PROVIDER_TRACE = Schema("trace", (_name("time", "In seconds, or a date"), _PROVIDER, _name("item", "A file")))
 
 PLACEMENT = Schema(
     "placement",

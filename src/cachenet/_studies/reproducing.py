@@ -17,7 +17,13 @@ from cachenet._studies.ledger import Ledger
 from cachenet._studies.papers.base import Bench, Findings, Study
 from cachenet._studies.workers import workers
 
-_NAMES = ("placement", "elastic", "capacitated", "hybrid")  # each is a module of `papers` with a STUDY
+_NAMES = (
+    "placement",
+    "elastic",
+    "capacitated",
+    "hybrid",
+    "partition",
+)  # each is a module of `papers` with a STUDY
 _VERDICTS = {True: "holds", False: "does not hold", None: "not settled"}
 
 

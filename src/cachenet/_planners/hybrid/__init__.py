@@ -19,6 +19,9 @@ from cachenet._planners.hybrid.p_lru import PLruOptions, plan_p_lru
 from cachenet._planners.hybrid.threshold import queues_in_use
 from cachenet._planners.hybrid.uncongested import plan_matching, plan_relaxed
 
+SOURCE = (
+    'Dehghan et al., "On the Complexity of Optimal Routing and Content Caching in Heterogeneous Networks"'
+)
 _MOST_PAIRS = 20_000_000
 _FITS = "Items of one size, free caches, no budget, and unlimited linear links"
 
@@ -64,7 +67,7 @@ def _misfit_for_p_lru(scenario: Scenario, options: Any) -> str | None:
 
 _planner = partial(
     Planner,
-    source='Dehghan et al., "On the Complexity of Optimal Routing and Content Caching in Heterogeneous Networks"',
+    source=SOURCE,
     fits=f"{_FITS}, but for one mm1 link.",
     misfit=_misfit,
 )

@@ -40,10 +40,11 @@ def plan_simple(scenario: Scenario, *_: object) -> Plan:
     """Algorithm 2 counts what a copy saves over a miss, as if there were no path through the queue."""
     ways, links = Ways(scenario), scenario.links
     trees = ways.trees
-    if np.isinf(
-        ways.choice(no_copies()).around[np.isfinite(trees.cache_distance[scenario.demand.node, 0])]
-    ).any():
-        # Some users of a cache cannot miss there, so its hits are set against a queue that is very slow.
+    has_cache = np.isfinite(trees.cache_distance[scenario.demand.node, 0]) | np.isfinite(
+        trees.cache_distance[ways.entrance, 0] + ways.after
+    )
+    if np.isinf(ways.choice(no_copies()).around[has_cache]).any():
+        # Some users of a cache have no way around the queue, so their misses take a very slow one.
         trees = shortest_trees(
             network_of(scenario), np.where(links.model == MM1, 1e3 * (links.cost.sum() or 1.0), links.cost)
         )

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from cachenet._model.arrays import Floats, pair_key, sum_by
+from cachenet._model.arrays import Flags, Floats, pair_key, sum_by
 from cachenet._model.evaluate import link_flows
 from cachenet._model.plan import Paths, Placement, Plan, Routes
 from cachenet._model.scenario import Scenario, cache_sites, is_origin
@@ -50,7 +50,7 @@ def plan_p_lru(scenario: Scenario, options: PLruOptions, _: object) -> Plan:
     return Plan(copies, *routes(p), "random", impossibility=Ways(scenario).impossibility(), details={"p": p})
 
 
-def _all_to_caches(scenario: Scenario) -> tuple[Placement, list[tuple[Paths, Routes]], Floats]:
+def _all_to_caches(scenario: Scenario) -> tuple[Placement, list[tuple[Paths, Routes]], Flags]:
     """Each cache's hit probabilities, the routes of hits and of misses, and which requests have a cache."""
     demand, catalog, sites, network = (
         scenario.demand,
@@ -88,7 +88,7 @@ def _all_to_caches(scenario: Scenario) -> tuple[Placement, list[tuple[Paths, Rou
     return (
         Placement(stored[held > 0], node[held > 0], held[held > 0]),
         parts,
-        np.isin(np.arange(len(demand)), request) * 1.0,
+        np.isin(np.arange(len(demand)), request),
     )
 
 

@@ -11,7 +11,7 @@ from cachenet._model.scenario import Scenario
 from cachenet._studies.examples.base import Example, Seeded
 
 # The caches' places in a field of 10 x 10, their range, and the delay of a hit from that far.
-LAYOUTS = {
+LAYOUTS: dict[str, tuple[list[tuple[float, float]], float, float]] = {
     "one": ([(5, 5)], 5 * 2**0.5, 12.5),
     "five": ([(2.5, 2.5), (2.5, 7.5), (7.5, 2.5), (7.5, 7.5), (5, 5)], 3.2, 5.5),
 }

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from cachenet._planners.hybrid import SOURCE
 from cachenet._report.curves import BOUND, curves
 from cachenet._report.page import Section
 from cachenet._report.tables import Sheet
@@ -143,7 +144,7 @@ def _trace(bench: Bench) -> Findings:
 
 STUDY = Study(
     title="Caches beside a congested back end",
-    source='Dehghan et al., "On the Complexity of Optimal Routing and Content Caching in Heterogeneous Networks"',
+    source=SOURCE,
     run=_run,
     inputs={"log": "a request log that names its clients"},
 )

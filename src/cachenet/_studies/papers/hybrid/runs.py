@@ -32,7 +32,7 @@ RATE, USERS = 5.0, 2_500
 def delays(layout: str, methods: list[str], seed: int, **options: Any) -> list[dict[str, Any]]:
     scenario, rows = example(f"hybrid-{layout}", seed=seed, **options), []
     for method in methods:
-        result = plan(scenario, PLANNERS[method], **({"gap": 0.001} if method == "certified" else {}))
+        result = plan(scenario, PLANNERS[method], gap=1e-6 if method == "Optimal" else 0.001)
         rows.append({"method": method, "delay": result.summary["average_delay"]})
         if method == "certified" and result.lower_bound is not None:
             rows.append({"method": BOUND, "delay": result.lower_bound / scenario.demand.rate.sum()})

@@ -1,0 +1,93 @@
+"""cachenet partition"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cachenet._cli.output import AsJson, aligned, say, say_json
+from cachenet._model.errors import InputError
+
+_METHODS = "search (the default), exhaustive, alternate, prices, given, equal or shared."
+_SHOWN = 40
+
+
+def command(
+    folder: Annotated[
+        str, typer.Argument(metavar="DIR", help="A partition folder, or a scenario with providers.")
+    ],
+    method: Annotated[str | None, typer.Option(metavar="NAME", help=_METHODS)] = None,
+    objective: Annotated[str, typer.Option(metavar="hit-rate|latency")] = "hit-rate",
+    fairness: Annotated[
+        str, typer.Option(metavar="BETA", help="From 0 to 10, proportional, or max-min.")
+    ] = "0",
+    routing: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table provider,cache,share.")
+    ] = None,
+    step: Annotated[float | None, typer.Option(help="A fixed step for the prices; else it adapts.")] = None,
+    effort: Annotated[float, typer.Option(help="Times the usual number of branches.")] = 1.0,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Adapt to a table time,provider,item.")
+    ] = None,
+    period: Annotated[str | None, typer.Option(metavar="TIME", help="Between changes to the slices.")] = None,
+    threshold: Annotated[float, typer.Option(help="How far traffic moves before it is rerouted.")] = 0.1,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="DIR", help="Write the result here.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Decide how much of which cache each content provider gets."""
+    from cachenet._io.folders import require_replaceable
+    from cachenet._report.partition_words import partition_answer, slices_sheet
+    from cachenet._studies.partitioning import partition
+
+    if (trace is None) != (period is None) or (trace and routing):
+        raise InputError("--trace and --period go together, and without --routing", "Give both, or neither.")
+    if output:
+        require_replaceable(output, "partition")
+    settings: dict[str, Any] = {"objective": objective, "fairness": fairness, "step": step, "effort": effort}
+    settings |= {"method": method} if method else {}
+    if period:
+        _adapt(folder, trace, period, settings | {"threshold": threshold}, output, as_json)
+        return
+    found = partition(folder, routing=routing, **settings)
+    if output:
+        found.write(output)
+    if as_json:
+        say_json(found.summary)
+        return
+    sheet = slices_sheet(found.slices)
+    rows = [list(sheet.columns.values()), *([cell.text for cell in row] for row in sheet.rows[:_SHOWN])]
+    rest = [f"  and {found.slices.height - _SHOWN:,} more"] * (found.slices.height > _SHOWN)
+    say(*partition_answer(found.summary), "", *aligned(rows), *rest, "")
+    say(f"Wrote {output}" if output else "Add -o DIR to save the table and a page.")
+
+
+def _adapt(
+    folder: str, trace: Any, period: str, settings: dict[str, Any], output: Path | None, as_json: bool
+) -> None:
+    import polars as pl
+
+    from cachenet._io.folders import replacing
+    from cachenet._io.spreadsheet import spreadsheet_csv
+    from cachenet._studies.adapting import adapt_partition
+
+    table = adapt_partition(folder, trace, period, **settings)
+    if output:
+        with replacing(output, "partition") as draft:
+            (draft / "periods.csv").write_bytes(spreadsheet_csv(table))
+    if as_json:
+        say_json({"periods": table.to_dicts()})
+        return
+    periods = table.group_by("period", maintain_order=True).agg(
+        pl.col("hit_rate", "rate").sum(), pl.col("rerouted").any()
+    )
+    rows = [
+        (str(now), f"{hits / rate:.1%}" if rate else "", "routed anew" * new)
+        for now, hits, rate, new in periods.rows()
+    ]
+    say(
+        *aligned([("Period", "Hit ratio", ""), *rows]),
+        "",
+        f"Wrote {output}" if output else "Add -o DIR to save the slices.",
+    )
