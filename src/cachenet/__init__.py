@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cachenet._model.plan import Paths, Placement, Plan, Routes
     from cachenet._model.scenario import Scenario
     from cachenet._planners.base import Options, Planner
+    from cachenet._planners.consensus.optimizer import Consensus
     from cachenet._planners.registry import planners
     from cachenet._report.page import Report
     from cachenet._simulation.period import Period
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from cachenet._studies.comparison import Comparison
     from cachenet._studies.examples import example
     from cachenet._studies.forecasting import forecast
+    from cachenet._studies.metrics import energy_metrics
     from cachenet._studies.partition import Partition
     from cachenet._studies.partitioning import partition
     from cachenet._studies.planning import plan
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Comparison",
+    "Consensus",
     "InputError",
     "Options",
     "Partition",
@@ -57,6 +60,7 @@ __all__ = [
     "adapt_partition",
     "check",
     "compare",
+    "energy_metrics",
     "evaluate",
     "example",
     "forecast",
@@ -86,6 +90,7 @@ _HOMES = {
     "_model.plan": ["Paths", "Placement", "Plan", "Routes"],
     "_model.scenario": ["Scenario"],
     "_planners.base": ["Options", "Planner"],
+    "_planners.consensus.optimizer": ["Consensus"],
     "_planners.registry": ["planners"],
     "_report.page": ["Report"],
     "_simulation.period": ["Period"],
@@ -95,6 +100,7 @@ _HOMES = {
     "_studies.comparison": ["Comparison"],
     "_studies.examples": ["example"],
     "_studies.forecasting": ["forecast"],
+    "_studies.metrics": ["energy_metrics"],
     "_studies.partition": ["Partition"],
     "_studies.partitioning": ["partition"],
     "_studies.planning": ["plan"],

@@ -14,6 +14,7 @@ from cachenet._cli import (
     forecast,
     import_,
     list_,
+    metrics,
     partition,
     plan,
     report,
@@ -28,6 +29,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 app.command("plan", cls=plan.OptionalReportFile)(plan.command)
 app.command("check")(check.command)
 app.command("simulate")(simulate.command)
+app.command("metrics")(metrics.command)
 app.command("compare")(compare.command)
 app.command("report")(report.command)
 app.command("sweep")(sweep.command)

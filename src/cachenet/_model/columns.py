@@ -218,6 +218,14 @@ PARTITION_TABLES = (
 )
 ROUTING = Schema("routing", (_PROVIDER, _CACHE, Column("share", "number", "Of its requests", default=1.0)))
 PROVIDER_TRACE = Schema("trace", (_name("time", "In seconds, or a date"), _PROVIDER, _name("item", "A file")))
+ASSIGNMENT = Schema(
+    "assignment",
+    (
+        _name("node", "A cache"),
+        Column("segment", "number", "Its segment, from 1", required=True, least=1),
+        Column("member", "name", "One cache of its cluster"),
+    ),
+)
 
 PLACEMENT = Schema(
     "placement",

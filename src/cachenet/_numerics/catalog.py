@@ -68,7 +68,8 @@ def no_copies() -> Placement:
 
 
 def select(placement: Placement, keep: Ints) -> Placement:
-    return Placement(placement.item[keep], placement.node[keep], placement.share[keep])
+    offset = None if placement.offset is None else placement.offset[keep]
+    return Placement(placement.item[keep], placement.node[keep], placement.share[keep], offset)
 
 
 def merge(*parts: Placement) -> Placement:

@@ -24,14 +24,14 @@ class Search:
     def __init__(self, market: Market, routings: Routings, effort: float) -> None:
         self._market, self._routings, self._max_min = market, routings, market.fairness == math.inf
         self._provider, self._effort = owners(routings.first), effort
-        self._caches = [market.cache[legs] for legs in np.split(routings.pair, routings.start[1:-1])]
+        self._caches = [market.cache[legs].tolist() for legs in np.split(routings.pair, routings.start[1:-1])]
         self._most_branches = effort * _EFFORT / (10 if market.fairness else 1) / len(self._provider)
         self._choice, self._value, self._tried = routings.first[:-1].copy(), -math.inf, set[bytes]()
         self.best, self.slack, self.branches = self._slices(self._choice), math.inf, 0
 
     def run(self) -> None:
         market, everything = self._market, np.ones(len(self._provider), np.bool_)
-        self._offer(self._choice, improve=True)
+        self._value = utility(market, self.best.share, self.best.ratio)
         start = (
             np.ones(len(market.capacity))
             if self._max_min
@@ -131,38 +131,49 @@ class Search:
             self._offer(self._improved(choice.copy(), slices), improve=False)
 
     def _improved(self, choice: Ints, slices: Slices) -> Ints:
-        """Each change resettles only the caches that it touches."""
-        market, routings, rank, moved = self._market, self._routings, self._rank(slices), True
-        while moved:
-            moved = False
-            for change in self._changes(choice):
-                touched = np.unique(
-                    np.concatenate(
-                        [self._caches[r] for new in change for r in (new, choice[self._provider[new]])]
-                    )
+        """Each change resettles only the caches that it touches, and is tried again only once one has
+        changed.
+        """
+        market, routings, rank, chosen = self._market, self._routings, self._rank(slices), choice.tolist()
+        provider, changed_at, tried_at = (
+            self._provider.tolist(),
+            [0] * len(market.capacity),
+            dict[tuple[int, ...], int](),
+        )
+        clock, swept = 0, -1
+        while swept < clock:
+            swept = clock
+            for change in self._changes(chosen):
+                touched = sorted(
+                    {m for new in change for r in (new, chosen[provider[new]]) for m in self._caches[r]}
                 )
-                trial = Slices(*(field.copy() for field in slices))
+                if tried_at.get(change, -1) >= max(changed_at[cache] for cache in touched):
+                    continue
+                trial, tried_at[change] = Slices(*(field.copy() for field in slices)), clock
                 for new in change:
-                    legs, provider = slice(*routings.start[new : new + 2]), self._provider[new]
-                    trial.share[market.start[provider] : market.start[provider + 1]] = 0.0
+                    legs = slice(*routings.start[new : new + 2])
+                    trial.share[market.start[provider[new]] : market.start[provider[new] + 1]] = 0.0
                     trial.share[routings.pair[legs]] = routings.share[legs]
-                settle(market, trial, touched)
+                settle(market, trial, np.array(touched))
                 if (found := self._rank(trial)) > rank:
-                    choice[self._provider[change]], slices, rank, moved = change, trial, found, True
-        return choice
+                    slices, rank, clock = trial, found, clock + 1
+                    for new in change:
+                        chosen[provider[new]] = new
+                    for cache in touched:
+                        changed_at[cache] = clock
+        return np.array(chosen)
 
-    def _changes(self, choice: Ints) -> Iterator[list[int]]:
+    def _changes(self, chosen: list[int]) -> Iterator[tuple[int, ...]]:
         """One provider takes another routing, alone or as one in its way goes where it came from."""
-        home, first = np.array([caches[0] for caches in self._caches]), self._routings.first
+        home = [caches[0] for caches in self._caches]
+        routing_to = {(provider, home[r]): r for r, provider in enumerate(self._provider.tolist())}
         for new, provider in enumerate(self._provider.tolist()):
-            if new != choice[provider]:
-                yield [new]
-            for other in np.flatnonzero(home[choice[:provider]] == home[new]).tolist():
-                if home[new] != home[choice[provider]]:
-                    back = first[other] + np.flatnonzero(
-                        home[first[other] : first[other + 1]] == home[choice[provider]]
-                    )
-                    yield from ([new, routing] for routing in back[:1].tolist())
+            if new != chosen[provider]:
+                yield (new,)
+            for other in range(provider):
+                here = home[chosen[provider]]
+                if home[chosen[other]] == home[new] != here and (other, here) in routing_to:
+                    yield new, routing_to[other, here]
 
     def _rank(self, slices: Slices) -> list[float]:
         """Rounded, so that noise is no gain.

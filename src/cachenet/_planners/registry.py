@@ -9,7 +9,7 @@ from typing import Any
 from cachenet._model.errors import InputError, did_you_mean
 from cachenet._model.options import parse
 from cachenet._model.scenario import Scenario
-from cachenet._planners import baselines, capacitated, certified, elastic, exact, hybrid
+from cachenet._planners import baselines, capacitated, certified, consensus, elastic, exact, hybrid
 from cachenet._planners.base import Options, Planner
 
 _BUILT_IN = (
@@ -21,8 +21,9 @@ _BUILT_IN = (
     *elastic.PLANNERS,
     *capacitated.PLANNERS,
     *hybrid.PLANNERS,
+    *consensus.PLANNERS,
 )
-CONTROLLERS = {controller.name: controller for controller in elastic.CONTROLLERS}
+CONTROLLERS = {controller.name: controller for controller in (*elastic.CONTROLLERS, *consensus.CONTROLLERS)}
 
 
 def planners() -> dict[str, Planner]:

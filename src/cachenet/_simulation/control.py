@@ -30,6 +30,12 @@ class Controls:
         passing, local = np.moveaxis(rate[:cells].reshape(len(scenario.items), len(scenario.nodes), 2), 2, 0)
         return passing + local, local
 
+    def local_requests(self) -> tuple[Ints, Ints, Floats]:
+        """The item, node and rate of the requests for listed items, where they began."""
+        item, node = np.divmod(self.keys // 2, len(self.network.scenario.nodes))
+        local = (self.keys % 2 == 1) & (item < len(self.network.scenario.items))
+        return item[local], node[local], self.counts[local] / (self.end - self.start)
+
     def record(self, **figures: float) -> None:
         self.figures |= figures
 

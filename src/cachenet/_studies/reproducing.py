@@ -23,6 +23,7 @@ _NAMES = (
     "capacitated",
     "hybrid",
     "partition",
+    "consensus",
 )  # each is a module of `papers` with a STUDY
 _VERDICTS = {True: "holds", False: "does not hold", None: "not settled"}
 

@@ -9,9 +9,9 @@ from typing import Any
 from cachenet._model.errors import InputError, did_you_mean
 from cachenet._model.options import parse
 from cachenet._model.scenario import Scenario
-from cachenet._studies.examples import backbones, edge, elastic, hybrid
+from cachenet._studies.examples import backbones, cost239, edge, elastic, hybrid
 
-EXAMPLES = backbones.EXAMPLES | elastic.EXAMPLES | edge.EXAMPLES | hybrid.EXAMPLES
+EXAMPLES = backbones.EXAMPLES | elastic.EXAMPLES | edge.EXAMPLES | hybrid.EXAMPLES | cost239.EXAMPLES
 
 
 def example(name: str, /, **options: Any) -> Scenario:
