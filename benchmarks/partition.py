@@ -17,8 +17,10 @@ from cachenet._studies.papers.partition.runs import random_network
 from cachenet._studies.partitioning import open_problem
 
 
-def slsqp(tables: dict[str, Any]) -> float:
-    """Problem (4) over slices and shares, with exact gradients, from even slices and shares."""
+def slsqp(tables: dict[str, Any], exact: bool) -> float:
+    """Problem (4) over slices and shares, with `exact` gradients or SciPy's own differences, from even slices
+    and shares.
+    """
     problem = open_problem(tables)
     pairs, rate, unit = len(problem.cache), problem.rate[problem.provider], problem.capacity.mean()
     in_cache = np.equal.outer(np.arange(len(problem.capacity)), problem.cache) * 1.0
@@ -37,9 +39,9 @@ def slsqp(tables: dict[str, Any]) -> float:
     even = (problem.capacity / unit / np.maximum(in_cache.sum(axis=1), 1))[problem.cache]
     start = np.concatenate([even, equal_shares(problem)])
     return -minimize(
-        loss,
+        loss if exact else lambda x: loss(x)[0],
         start,
-        jac=True,
+        jac=exact,
         method="SLSQP",
         bounds=[(0, None)] * len(start),
         constraints=limits,
@@ -47,18 +49,18 @@ def slsqp(tables: dict[str, Any]) -> float:
     ).fun
 
 
-def row(caches: int, providers: int, seed: int) -> list[str]:
+def row(caches: int, providers: int, seed: int, exact: bool = True) -> list[str]:
     tables, started = random_network(caches, providers, seed), time.perf_counter()
     found, seconds = cachenet.partition(tables), time.perf_counter() - started
     own = [
-        f"{providers} x {caches}, seed {seed}",
+        f"{providers} x {caches}, seed {seed}" + ("" if exact else ", SLSQP without gradients"),
         f"{found.hit_rate:.2f}",
         f"{found.summary['gap']:.2%}",
         f"{seconds:.2f}",
     ]
     if providers > 20:
         return [*own, "", "", ""]
-    peer, theirs = slsqp(tables), time.perf_counter() - started - seconds
+    peer, theirs = slsqp(tables, exact), time.perf_counter() - started - seconds
     return [*own, f"{peer:.2f}", f"{theirs:.2f}", f"{theirs / seconds:.1f}"]
 
 
@@ -73,4 +75,6 @@ if __name__ == "__main__":
         "Its seconds",
         "Times as fast",
     ]
-    print_table(header, (row(*case) for case in [(8, 20, 0), (8, 20, 1), (8, 20, 2), (50, 200, 0)]))
+    print_table(
+        header, (row(*case) for case in [(8, 20, 0), (8, 20, 1), (8, 20, 2), (8, 20, 0, False), (50, 200, 0)])
+    )

@@ -19,7 +19,7 @@ from cachenet._planners.consensus.clusters import clusters_of, colouring, read_a
 from cachenet._planners.consensus.projection import project, project_iteratively
 from cachenet._planners.consensus.structure import Structure
 
-_MOST_ITEMS, _BOUNDARY = 2_000, 0.1
+_MOST_ITEMS, _COVERAGE, _BOUNDARY = 2_000, 0.1, 0.1
 
 
 class Tuning(BaseModel):
@@ -35,9 +35,11 @@ class Tuning(BaseModel):
     step: float | None = Field(default=None, gt=0, description="By default from the cost's curvature")
     storage_energy: float | None = Field(default=None, ge=0, description="E_ca; by default the cache's price")
     transport_energy: float | None = Field(
-        default=None, ge=0, description="E_tr; by default the cost from the cluster"
+        default=None, ge=0, description="E_tr; by default the cost from the origin"
     )
-    coverage: float | None = Field(default=None, ge=0, description="c; by default what the origin costs more")
+    coverage: float | None = Field(
+        default=None, ge=0, description="c; by default a tenth of the cost from the origin"
+    )
     boundary: float | None = Field(
         default=None, ge=0, description="b; by default a tenth of the largest d x c"
     )
@@ -140,27 +142,17 @@ class Energy:
         return demand
 
     def cost(self, demand: Floats) -> Cost:
-        """By default a cache's own share saves the way from its cluster, and coverage the rest of the
-        origin's.
-        """
+        """By default a cache's own share saves the way from the origin, and coverage weighs a tenth of that."""
         tuning, items, distance = self._tuning, self.scenario.items, self._distance[self.sites]
         origin = np.minimum.reduceat(distance[:, items.origin], items.origin_start[:-1], axis=1)[:, self.item]
         origin = np.nan_to_num(origin, posinf=0.0)
-        others = (self.members >= 0) & (self.members != np.arange(len(self.sites))[:, None])
-        member = np.take_along_axis(distance, self.sites[self.members], axis=1)
-        near = np.where(others, member, 0.0).sum(axis=1) / np.maximum(others.sum(axis=1), 1)
-        near = np.minimum(np.where(others.any(axis=1), near, np.inf)[:, None], origin)
-        transport = near if tuning.transport_energy is None else tuning.transport_energy
+        transport = origin if tuning.transport_energy is None else tuning.transport_energy
         storage = (
             self.scenario.nodes.cache_price[self.sites, None]
             if tuning.storage_energy is None
             else tuning.storage_energy
         )
-        coverage = demand * (
-            np.maximum(origin - near, 0.2 * origin) * self._size
-            if tuning.coverage is None
-            else tuning.coverage
-        )
+        coverage = demand * (_COVERAGE * origin * self._size if tuning.coverage is None else tuning.coverage)
         boundary = (
             _BOUNDARY * coverage.max(axis=1, initial=0.0)
             if tuning.boundary is None

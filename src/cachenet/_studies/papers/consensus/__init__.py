@@ -71,6 +71,8 @@ def _star(bench: Bench) -> Findings:
         for key, own in decisions.filter(pl.col("step").is_in([75, 150])).group_by("step", "of", "piece")
     }
     first, fourth = (share[150, node, piece] - share[75, node, piece] for node, piece in ((1, 1), (4, 2)))
+    ends = decisions.filter(step=75, piece=1).sort("of")
+    apart = max(abs(ends["start"][later] - ends["end"][earlier]) for earlier, later in ((0, 1), (1, 3)))
     reduced, full = (runs.four_nodes(x).counts() for x in (True, False))
     measured = (
         f"{reduced['updated']} and {reduced['exchanged']} numbers, "
@@ -86,6 +88,11 @@ def _star(bench: Bench) -> Findings:
             "A node keeps more of the piece whose demand rises",
             f"Nodes 1 and 4 add {first:.0%} and {fourth:.0%} of it",
             min(first, fourth) > 0,
+        ),
+        Claim(
+            "The blocks line up end to end by step 75",
+            f"Their ends are up to {apart:.0%} of a piece apart",
+            apart < 0.05,
         ),
     ]
     return Findings(

@@ -40,7 +40,7 @@ def _one_cache(bench: Bench) -> Findings:
     claims = [
         Claim(
             "With one cache, GreedyWG is within 1% of optimal",
-            f"At most {excess.max():.2%} above it, in {len(excess)} runs",
+            f"At most {max(0.0, excess.max()):.2%} above it, in {len(excess)} runs",
             bool(excess.max() <= 0.01),
         ),
         Claim(

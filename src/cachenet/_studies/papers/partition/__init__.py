@@ -59,7 +59,9 @@ def _hand_over(table: pl.DataFrame, provider: str) -> int:
 def _prices(bench: Bench, figure: int, limited: bool) -> tuple[Claim, dict[str, Any]]:
     course = bench.rows(runs.dynamics, [{"shared": 1900, "limited": limited}])
     claim = f"The price mechanism reaches the optimum{', with limits' * limited}"
-    measured = f"Within {course['error'][0]:.1e}, after {course['round'][-1]:,} rounds at the published step"
+    measured = f"Within {course['error'][0]:.1e}, after {course['round'][-1]:,} rounds at a step of 2e-7"
+    if not course["settles"][0]:
+        measured += ". At the published 1e-6, some routings' prices keep swinging"
     return Claim(claim, measured, course["error"][0] < 1e-4), price_charts(course, f"figure-{figure}")
 
 

@@ -55,10 +55,12 @@ def point(shared: float, limited: bool, first: dict[str, float]) -> list[dict[st
 
 def dynamics(shared: float, limited: bool) -> list[dict[str, Any]]:
     tables = three_caches(shared, limited)
-    found = partition(tables, method="prices", step=1e-6)
-    return [
-        row | {"error": abs(found.utility / partition(tables).utility - 1)} for row in found.prices.to_dicts()
-    ]
+    found, published = (partition(tables, method="prices", step=step) for step in (2e-7, 1e-6))
+    verdict = {
+        "error": abs(found.utility / partition(tables).utility - 1),
+        "settles": published.summary["converged"],
+    }
+    return [row | verdict for row in found.prices.to_dicts()]
 
 
 def network(caches: int, providers: int, seed: int) -> list[dict[str, Any]]:
