@@ -25,7 +25,7 @@ def column_table(schemas):
     return "\n".join(lines)
 
 
-@pytest.mark.parametrize("schemas", [columns.SCENARIO_TABLES, columns.PLAN_TABLES])
+@pytest.mark.parametrize("schemas", [columns.SCENARIO_TABLES, columns.PLAN_TABLES, columns.PARTITION_TABLES])
 def test_the_formats_page_lists_the_declared_columns(schemas):
     assert column_table(schemas) in (ROOT / "docs" / "formats.md").read_text()
 

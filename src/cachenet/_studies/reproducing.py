@@ -84,7 +84,7 @@ def _report(study: Study, findings: Findings, quick: bool, ledger: Ledger) -> Re
         ["published", "measured", "verdict"],
         orient="row",
     )
-    held = sum(claim.holds is True for claim in findings.claims)
+    held = sum(bool(claim.holds) for claim in findings.claims)
     answer = [f"{study.source}.", f"Claims that hold here: {held} of {claims.height}.", *findings.notes]
     warnings = [
         "This is a quick run, with fewer and smaller cases. Leave out --quick to judge the claims."
