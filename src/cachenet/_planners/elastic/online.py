@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from cachenet._model.arrays import Flags
+from cachenet._model.arrays import Flags, Floats
 from cachenet._model.errors import InputError, did_you_mean
 from cachenet._model.plan import Placement
 from cachenet._model.scenario import Scenario
@@ -14,6 +14,7 @@ from cachenet._planners.elastic.projection import Measured, Projection
 from cachenet._simulation.control import Controls
 
 _STEP_RANGE = (0.02, 0.3)  # measurements are noisy, and demand moves, so the step must not die away
+_UPHEAVAL = 0.4  # of an item's old and new requests together
 _DOWN = 1e6  # how much dearer than all others a link is while it is down
 
 
@@ -23,6 +24,7 @@ class OnlineOptions(Steps):
     top: int | None = Field(
         default=None, ge=1, description="Update only this many of the most requested items"
     )
+    restart: bool = Field(default=True, description="Start an item afresh when most of its demand has moved")
     slow_nodes: str = Field(default="", description="Nodes that update less often, with commas between")
     slow_every: int = Field(default=5, ge=1, description="The periods between their updates")
 
@@ -32,7 +34,7 @@ class OnlineGp:
         self._model, self._options = Model(scenario, every_item=True), options
         self._search = Projection(self._model, options.blocking, options.step, _STEP_RANGE)
         self._slow, self._messages = _named(scenario, options.slow_nodes), 0
-        self._popularity = np.zeros(len(scenario.items))
+        self._popularity, self._usual = np.zeros(len(scenario.items)), np.zeros(self._model.rate.shape)
 
     def __call__(self, controls: Controls) -> None:
         model, search, options = self._model, self._search, self._options
@@ -49,11 +51,21 @@ class OnlineGp:
         residual = search.shift(
             measured, items, ~self._slow | ((controls.index + 1) % options.slow_every == 0)
         )
+        if options.restart:
+            search.restart(self._upended(local * (controls.end - controls.start), controls.index == 0))
         self._messages += len(items) * len(model.link)
         controls.record(
             model_cost=predicted, residual=float(residual.max(initial=0.0)), messages=self._messages
         )
         self.begin(controls)
+
+    def _upended(self, counts: Floats, first: bool) -> Flags:
+        """The items whose requests differ from the usual by far more than chance explains."""
+        usual = counts if first else self._usual
+        beyond_chance = np.maximum(np.abs(counts - usual) - 3 * np.sqrt(counts + usual), 0.0)
+        upended = beyond_chance.sum(axis=1) > _UPHEAVAL * (counts + usual).sum(axis=1)
+        self._usual = np.where(upended[:, None], counts, 0.8 * usual + 0.2 * counts)
+        return upended
 
     def begin(self, controls: Controls) -> None:
         model, (forward, cache) = self._model, self._search.state[:2]

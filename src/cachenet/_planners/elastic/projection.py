@@ -75,6 +75,13 @@ class Projection:
         )
         self._scratch = np.empty((2, shape[1]), np.int32)
 
+    def restart(self, items: Flags) -> None:
+        """Copies draw traffic to themselves and then seem worth keeping, so old ones are a poor start."""
+        if items.any():
+            forward, cache, step = self.state
+            forward[items], cache[items], step[items] = self._model.nearest_hops()[items], 0.0, _FIRST_STEP
+            self.messages.height[items] = self._model.heights()[items]
+
     def announce(self, measured: Measured, items: Ints) -> None:
         # A full cache has a marginal of 0. As its height, that lets all reach it and blocks all its own ways
         # out. So in every other period, heights count what the cache itself costs.
