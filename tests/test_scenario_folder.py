@@ -28,7 +28,7 @@ BAD = {
     "decimal comma": ({"demand": "node,item,rate\nuser,hot,1,5\n"}, "demand.csv, row 2", "decimal point"),
     "two sizes": ({"items": "item,origin,size\nhot,origin,1\nhot,user,2\n"}, "rows 2, 3", "one size"),
     "missing table": ({"items": None}, "no items.csv", ".parquet"),
-    "not UTF-8": ({"nodes": b"node\norigin\nZ\xfcrich\n"}, "nodes.csv, row 3", "UTF-8"),
+    "not text": ({"nodes": b"node\norigin\nZ\x81rich\n"}, "nodes.csv, row 3", "UTF-8"),
     "pin too large": ({"pins": "node,item,rule\nuser,hot,must\n"}, "pins.csv, row 2", "do not fit"),
 }
 

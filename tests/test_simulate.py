@@ -12,7 +12,7 @@ from networks import line, network, trace
 
 import cachenet
 from cachenet._io import traces
-from cachenet._io.tables import zstd
+from cachenet._io.files import zstd
 
 
 @pytest.mark.parametrize("caching", ["whole", "fractional"])

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cachenet._model.hybrid import hybrid_network
     from cachenet._model.plan import Paths, Placement, Plan, Routes
     from cachenet._model.scenario import Scenario
+    from cachenet._model.spelling import reading
     from cachenet._planners.base import Options, Planner
     from cachenet._planners.consensus.optimizer import Consensus
     from cachenet._planners.registry import planners
@@ -71,6 +72,7 @@ __all__ = [
     "planners",
     "read_plan",
     "read_scenario",
+    "reading",
     "report",
     "reproduce",
     "simulate",
@@ -89,6 +91,7 @@ _HOMES = {
     "_model.hybrid": ["hybrid_network"],
     "_model.plan": ["Paths", "Placement", "Plan", "Routes"],
     "_model.scenario": ["Scenario"],
+    "_model.spelling": ["reading"],
     "_planners.base": ["Options", "Planner"],
     "_planners.consensus.optimizer": ["Consensus"],
     "_planners.registry": ["planners"],

@@ -49,11 +49,34 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _root(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
     ] = False,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of files that are not Unicode: cp1250.")
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="point|comma", help="Settles what 1,234 means.")
+    ] = None,
+    dates: Annotated[
+        str | None, typer.Option(metavar="dmy|mdy", help="Settles what 03/04/2026 means.")
+    ] = None,
 ) -> None:
     """Size, fill and route cache networks, with a proof of how close the plan is to the best possible."""
+    if encoding or decimal or dates:
+        context.with_resource(cachenet.reading(encoding, decimal, dates))
+
+
+def _shared_flags_first(arguments: list[str]) -> list[str]:
+    """So that they may also stand after the command."""
+    shared, rest, words = list[str](), list[str](), iter(arguments)
+    for word in words:
+        if word.partition("=")[0] in ("--encoding", "--decimal", "--dates"):
+            shared += [word] if "=" in word else [word, next(words, "")]
+        else:
+            rest.append(word)
+    return shared + rest
 
 
 class _Notices(logging.Handler):
@@ -66,7 +89,7 @@ def main(arguments: list[str] | None = None) -> None:
     logger.setLevel(logging.INFO)
     logger.addHandler(notices)
     try:
-        app(arguments, prog_name="cachenet")
+        app(_shared_flags_first(sys.argv[1:] if arguments is None else arguments), prog_name="cachenet")
     except (InputError, OSError, MemoryError) as error:
         warn(f"error: {error if str(error) else 'there is not enough memory for this input.'}")
         sys.exit(BAD_INPUT)

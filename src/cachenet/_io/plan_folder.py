@@ -91,7 +91,7 @@ def read_convergence(folder: Path) -> pl.DataFrame:
 
 
 def read_plan_table(folder: Path, schema: columns.Schema) -> Table:
-    return read_table(require_table(folder, schema.name)).typed(schema, Units()).with_defaults(schema)
+    return read_table(require_table(folder, schema.name), schema).typed(schema, Units()).with_defaults(schema)
 
 
 def link_rows(table: Table, scenario: Scenario) -> Ints:

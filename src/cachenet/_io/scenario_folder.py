@@ -33,8 +33,8 @@ def read_scenario(folder: str | os.PathLike[str]) -> Scenario:
         paths[columns.PINS.name] = pins
     units = units_from(settings.get("units", {}), settings_path)
     scenario = build(
-        {name: read_table(path) for name, path in paths.items()},
-        settings.get("name", folder.resolve().name),
+        {x.name: read_table(paths[x.name], x) for x in columns.SCENARIO_TABLES if x.name in paths},
+        settings.get("name", folder.stem if folder.is_file() else folder.resolve().name),
         units,
     )
     try:

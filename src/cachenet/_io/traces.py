@@ -2,48 +2,63 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from cachenet._io.tables import opened, read_table, read_text, suffix_of
+from cachenet._io import workbooks
+from cachenet._io.files import as_utf8, line_blocks, opened, wide_encoding
+from cachenet._io.tables import PARQUET, header_and_body, read_body, read_table, suffix_of
 from cachenet._model.arrays import Records
+from cachenet._model.columns import TRACE
 from cachenet._model.errors import InputError
 from cachenet._model.table import Table
 
 _RECORD = np.dtype([("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
-_BATCH_BYTES = 1 << 23
 _BATCH_ROWS = 1 << 19
+
+
+def _start_of(path: Path) -> bytes:
+    with opened(path) as file:
+        return file.read(_RECORD.itemsize)
 
 
 def is_oracle(path: Path) -> bool:
     """Text has no zero bytes, and a record always does."""
-    with opened(path) as file:
-        start = file.read(_RECORD.itemsize)
-    return b"\0" in start and suffix_of(path) not in ("csv", "tsv", "parquet", "xlsx")
+    start = _start_of(path)
+    is_table = suffix_of(path) in ("csv", "tsv", "parquet", "xlsx") or start.startswith(
+        (PARQUET, workbooks.MAGIC)
+    )
+    return b"\0" in start and not is_table and not wide_encoding(start)
 
 
 def oracle_batches(path: Path, records: int) -> Iterator[Records]:
     with opened(path) as file:
-        while data := file.read(records * _RECORD.itemsize):
-            if len(data) % _RECORD.itemsize:
-                cause = "this is not a table, nor a whole number of oracleGeneral's 24-byte records"
-                raise InputError(cause, "Copy the file again, or give a table time,node,item.", file=path)
-            yield np.frombuffer(data, _RECORD)
+        yield from oracle_records(file, path, records)
+
+
+def oracle_records(file: Any, path: Path, records: int) -> Iterator[Records]:
+    while data := file.read(records * _RECORD.itemsize):
+        if len(data) % _RECORD.itemsize:
+            cause = "this is not a table, nor a whole number of oracleGeneral's 24-byte records"
+            raise InputError(cause, "Copy the file again, or give a table time,node,item.", file=path)
+        yield np.frombuffer(data, _RECORD)
 
 
 def table_batches(path: Path) -> Iterator[Table]:
-    if suffix_of(path) == "parquet":
-        yield from _parquet_batches(path)
-    elif suffix_of(path) == "xlsx":
-        yield read_table(path)
+    if (start := _start_of(path)).startswith(PARQUET) or suffix_of(path) == "parquet":
+        yield from parquet_batches(path)
+    elif start.startswith(workbooks.MAGIC):
+        yield read_table(path, TRACE)
     else:
         yield from _text_batches(path)
 
 
-def _parquet_batches(path: Path) -> Iterator[Table]:
-    scan, first = pl.scan_parquet(path.resolve(), glob=False), 0
+def parquet_batches(path: Path, data: bytes | None = None) -> Iterator[Table]:
+    first = 0
     try:
+        scan = pl.scan_parquet(path.resolve() if data is None else data, glob=False)
         while (frame := scan.slice(first, _BATCH_ROWS).collect()).height:
             yield Table.numbered(frame, path, first_row=first + 1)
             first += frame.height
@@ -55,23 +70,13 @@ def _parquet_batches(path: Path) -> Iterator[Table]:
 
 def _text_batches(path: Path) -> Iterator[Table]:
     with opened(path) as file:
-        header, skipped = file.readline(), 0
-        if b"\0" in header:  # UTF-16 cannot be cut at a newline byte
-            yield read_text(header + file.read(), path, "\t" if b"\t" in header else ",")
-            return
-        while header and not header.strip():
-            header += file.readline()
-        while data := file.read(_BATCH_BYTES):
-            data += file.readline()
-            for _ in range(1000):  # a quoted name may hold line breaks
-                if data.count(b'"') % 2 == 0:
-                    break
-                data += file.readline()
-            try:
-                table = read_text(header + data, path, "\t" if b"\t" in header else ",")
-            except InputError as error:
-                raise InputError(
-                    error.cause, error.fix, file=path, rows=[row + skipped for row in error.rows]
-                ) from None
-            yield Table(table.frame, table.source, table.rows.astype(np.int64) + skipped)
-            skipped += data.count(b"\n")
+        blocks, header, row = line_blocks(file, path), None, 0
+        for data in blocks:
+            if data.count(b'"') % 2:  # a quoted name may hold line breaks
+                data += next(blocks, b"")
+            data = as_utf8(data, path)
+            if header is None:
+                header, data = header_and_body(data, path, TRACE)
+                row = header.row + 2
+            yield read_body(data, header, path, row)
+            row += data.count(b"\n")

@@ -218,6 +218,10 @@ PARTITION_TABLES = (
 )
 ROUTING = Schema("routing", (_PROVIDER, _CACHE, Column("share", "number", "Of its requests", default=1.0)))
 PROVIDER_TRACE = Schema("trace", (_name("time", "In seconds, or a date"), _PROVIDER, _name("item", "A file")))
+SITES = Schema(
+    "sites",
+    (_name("match", "A site code, a range of addresses, a host suffix or `*`"), _name("node", "Its node")),
+)
 ASSIGNMENT = Schema(
     "assignment",
     (

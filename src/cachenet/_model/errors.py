@@ -1,7 +1,9 @@
 """The one error that bad input raises, and helpers that word it."""
 
 import difflib
+import functools
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 _SHOWN = 5
 _SUGGESTION_POOL = 20_000
@@ -18,6 +20,9 @@ class InputError(ValueError):
         if self.rows:
             place.append(f"{'row' if len(self.rows) == 1 else 'rows'} {some(self.rows)}")
         super().__init__(f"{', '.join(place)}{': ' if place else ''}{cause}. {fix}".rstrip())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(InputError, file=self.file, rows=self.rows), (self.cause, self.fix)
 
 
 def some(values: Sequence[object]) -> str:

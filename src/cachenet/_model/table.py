@@ -9,9 +9,15 @@ import polars as pl
 from cachenet._model.arrays import Flags, Floats, Ints
 from cachenet._model.columns import Column, Schema
 from cachenet._model.errors import InputError, did_you_mean
+from cachenet._model.spelling import with_points
 from cachenet._model.units import Units, how_to_write
 
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def folded(header: str) -> str:
+    """A header in lower case, with underscores between its words."""
+    return "_".join(header.lower().replace("-", " ").split())
 
 
 @dataclass(frozen=True)
@@ -19,15 +25,18 @@ class Table:
     frame: pl.DataFrame
     source: str
     rows: Ints  # what the user's editor calls each row
+    separator: str = ""  # of a text file
 
     @classmethod
-    def numbered(cls, frame: pl.DataFrame, source: object, first_row: int) -> "Table":
+    def numbered(cls, frame: pl.DataFrame, source: object, first_row: int, separator: str = "") -> "Table":
         """The frame without its empty rows."""
-        rows = np.arange(first_row, first_row + frame.height, dtype=np.int32)
+        rows = np.arange(
+            first_row, first_row + frame.height, dtype=np.int32 if first_row < 1 << 30 else np.int64
+        )
         if frame.height and all(cells.has_nulls() for cells in frame.iter_columns()):
             filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
             frame, rows = frame.filter(filled), rows[filled.to_numpy()]
-        return cls(frame, str(source), rows)
+        return cls(frame, str(source), rows, separator)
 
     def refuse(self, bad: Flags, cause: str, fix: str) -> NoReturn:
         raise InputError(cause, fix, file=self.source, rows=self.rows[bad].tolist())
@@ -55,10 +64,15 @@ class Table:
     def typed(self, schema: Schema, units: Units) -> "Table":
         """The schema's columns, checked and converted. Blanks stay null until `with_defaults`."""
         headers = self._headers(schema)
-        columns = []
+        frame, columns = (
+            self._with_points(
+                [headers[c.name] for c in schema.columns if c.kind == "number" and c.name in headers]
+            ),
+            [],
+        )
         for column in schema.columns:
             if column.name in headers:
-                cells = self.frame[headers[column.name]]
+                cells = frame[headers[column.name]]
             else:
                 cells = pl.repeat(None, self.frame.height, dtype=pl.String, eager=True)
             columns.append(self._convert(cells, column, units).alias(column.name))
@@ -68,10 +82,25 @@ class Table:
         filled = [pl.col(c.name).fill_null(c.default) for c in schema.columns if c.default is not None]
         return Table(self.frame.with_columns(filled), self.source, self.rows)
 
+    def _with_points(self, numbers: list[str]) -> pl.DataFrame:
+        texts, height = [name for name in numbers if self.frame.schema[name] == pl.String], self.frame.height
+        if not texts or not height:
+            return self.frame
+        try:
+            cells = with_points(pl.concat([self.frame[name] for name in texts]), self.separator)
+        except InputError as error:
+            column, row = divmod(error.rows[0], height)
+            raise InputError(
+                f"{texts[column]} {error.cause}", error.fix, file=self.source, rows=[int(self.rows[row])]
+            ) from None
+        return self.frame.with_columns(
+            cells.slice(i * height, height).alias(name) for i, name in enumerate(texts)
+        )
+
     def _headers(self, schema: Schema) -> dict[str, str]:
         headers: dict[str, str] = {}
         for header in self.frame.columns:
-            name = header.partition("_duplicated_")[0].strip().lower().replace(" ", "_")
+            name = folded(header.partition("_duplicated_")[0])
             if name in headers and name in schema.names:
                 raise InputError(f"column {name} appears twice", "Remove one of them.", file=self.source)
             headers[name] = header
@@ -85,7 +114,7 @@ class Table:
         required = [column.name for column in schema.columns if column.required]
         if self.frame.width and (missing := [name for name in required if name in absent]):
             cause = f"column {missing[0]} is missing; the header has {self.frame.columns[:8]}"
-            fix = f"Start with a header that has {','.join(required)}, separated by commas (tabs in .tsv)."
+            fix = f"Start with a header that has {','.join(required)}."
             raise InputError(cause, fix, file=self.source)
         return headers
 

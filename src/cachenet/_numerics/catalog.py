@@ -80,7 +80,7 @@ def merge(*parts: Placement) -> Placement:
 
 
 def choosable(scenario: Scenario, placement: Placement, whole: bool = True) -> Placement:
-    """The copies, or only the `whole` ones, that are a planner's to choose: not at an origin, and not pinned."""
+    """The copies, or only the `whole` ones, that a planner may choose: not at an origin, and not pinned."""
     pins, count = scenario.pins, len(scenario.nodes)
     free = find(pair_key(pins.item, pins.node, count), pair_key(placement.item, placement.node, count)) < 0
     free &= ~is_origin(scenario, placement.item, placement.node) & (placement.share > (1 - TOLERANCE) * whole)

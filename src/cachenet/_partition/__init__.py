@@ -1,1 +1,1 @@
-"""Sharing caches among content providers: Chu et al., "Joint Cache Resource Allocation and Request Routing"."""
+"""Sharing caches among providers: Chu et al., "Joint Cache Resource Allocation and Request Routing"."""

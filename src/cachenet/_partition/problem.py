@@ -19,7 +19,7 @@ from cachenet._numerics.shortest_paths import network_of, shortest_trees
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Provider k has the pairs from `start[k]`. `popularity` has each one's shares of its requests, by file."""
+    """Provider k has the pairs from `start[k]`. `popularity` has each one's request shares, by file."""
 
     caches: pl.Series
     capacity: Floats

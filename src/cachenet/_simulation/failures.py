@@ -19,7 +19,9 @@ class Failures:
     def __init__(self, scenario: Scenario, source: Any) -> None:
         is_file = isinstance(source, str | os.PathLike)
         table = (
-            read_table(Path(source)) if is_file else from_memory([] if source is None else source, "failures")
+            read_table(Path(source), FAILURES)
+            if is_file
+            else from_memory([] if source is None else source, "failures")
         )
         table = table.typed(FAILURES, scenario.units).with_defaults(FAILURES)
         self._scenario, self._from, self._until = scenario, table.numbers("time"), table.numbers("until")

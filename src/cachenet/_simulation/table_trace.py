@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import polars as pl
 
-from cachenet._io.logs.records import parse_times
+from cachenet._io.times import Times
 from cachenet._model.arrays import Floats, Ints
 from cachenet._model.columns import TRACE
 from cachenet._model.scenario import Scenario
@@ -21,6 +21,7 @@ class TableTrace:
         self, scenario: Scenario, homes: Homes, batches: Iterable[Table], origin: int | None
     ) -> None:
         self.notes: list[str] = []
+        self._times: Times | None = None
         self.item_names = scenario.items.name
         self._scenario, self._batches, self._origin = scenario, batches, origin
         self._size, self._home = scenario.items.size, homes.of_item
@@ -45,14 +46,15 @@ class TableTrace:
             if cells.dtype in (pl.Datetime, pl.Date):
                 seconds = cells.cast(pl.Datetime("us")).dt.epoch("us") / 1e6
             elif cells.dtype == pl.String and ":" in (cells[0] or ""):
-                seconds = parse_times(cells)
+                self._times = self._times or Times(table.source)
+                seconds = self._times(cells)
                 table.forbid(
                     seconds.is_null().to_numpy(), "time is not a date", "Write it as in the first row."
                 )
             else:
                 continue
             time = (seconds / self._scenario.units.seconds()).alias(cells.name)
-            return Table(table.frame.with_columns(time), table.source, table.rows)
+            return Table(table.frame.with_columns(time), table.source, table.rows, table.separator)
         return table
 
     def _items(self, table: Table) -> Ints:

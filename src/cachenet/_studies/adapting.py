@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cachenet._io.logs.records import parse_times
 from cachenet._io.tables import read_table
+from cachenet._io.times import Times
 from cachenet._model import columns
 from cachenet._model.arrays import Floats, Ints, sum_by
 from cachenet._model.errors import InputError
@@ -74,9 +74,13 @@ def adapt_partition(
 
 
 def _requests(problem: Problem, trace: Any) -> tuple[Floats, Ints, Ints]:
-    table = read_table(Path(trace)) if isinstance(trace, str | os.PathLike) else from_memory(trace, "trace")
+    table = (
+        read_table(Path(trace), columns.PROVIDER_TRACE)
+        if isinstance(trace, str | os.PathLike)
+        else from_memory(trace, "trace")
+    )
     table = table.typed(columns.PROVIDER_TRACE, Units())
-    time = parse_times(table.frame["time"]).to_numpy()
+    time = Times(table.source)(table.frame["time"]).to_numpy()
     if len(time) == 0:
         raise InputError("the trace has no requests", "Check the path.", file=table.source)
     table.forbid(np.isnan(time), "time is not a number or a date", "Write seconds, or ISO 8601.")

@@ -121,12 +121,18 @@ def open_problem(source: Source) -> Problem:
     if find_table(folder, "nodes") and not find_table(folder, "caches"):
         return open_problem(open_scenario(folder))
     names = ["caches", "providers", "access", *(["popularity"] if find_table(folder, "popularity") else [])]
-    return problem_of({name: read_table(require_table(folder, name)) for name in names})
+    return problem_of(
+        {
+            x.name: read_table(require_table(folder, x.name), x)
+            for x in columns.PARTITION_TABLES
+            if x.name in names
+        }
+    )
 
 
 def _shares(problem: Problem, routing: Any) -> Floats:
     given: Table = (
-        read_table(Path(routing))
+        read_table(Path(routing), columns.ROUTING)
         if isinstance(routing, str | os.PathLike)
         else from_memory(routing, "routing")
     )

@@ -1,31 +1,54 @@
-"""The Common and Combined log formats. What follows the byte count is not needed, so it may be anything."""
+"""The Common and Combined formats, with or without a virtual host, and Squid's."""
 
-import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 
+import numpy as np
 import polars as pl
 
-from cachenet._io.logs.records import RECORD, parse_bytes, parse_times
+from cachenet._io.logs.plain_lines import scan_plain
+from cachenet._io.logs.records import Batch, Reading, as_records, first_forwarded, lines_of
+from cachenet._io.times import Times
 
-_LINE = (
-    r"^(?P<client>[^\s,]+)(?:, ?\S+)* \S+ [^\[]+ \[(?P<time>[^\]]+)\] "
-    r'"(?P<method>[^\s"]*) ?(?P<item>(?:[^"\\]|\\.)*?)(?: HTTP/[\d.]+)?" '
+LINE = (
+    r"^(?:(?P<host>[^\s,]+) (?P<visitor>[^\s,\-][^\s,]*)|(?P<client>[^\s,]+))(?:, ?\S+)* \S+ [^\[]+ "
+    r'\[(?P<time>[^\]]+)\] "(?P<method>[^\s"]*) ?(?P<item>(?:[^"\\]|\\.)*?)(?: HTTP/[\d.]+)?" '
     r"(?P<status>\d{3})(?: (?P<bytes>\S+))?"
 )
+SQUID = (
+    r"^ *(?P<time>\d+\.\d+) +-?\d+ +(?P<client>\S+) +\S+/(?P<status>\d{3}) +(?P<bytes>\S+) "
+    r"+(?P<method>\S+) +(?P<item>\S+)"
+)
+_AFTER_AGENT = r'" \d{3} \S+(?: "(?:[^"\\]|\\.)*"){2} "?([^"]*)'
 
 
-def recognises(line: str) -> bool:
-    return re.match(_LINE, line[:10_000]) is not None
+def common_batches(blocks: Iterable[tuple[int, bytes]], path: Path, reading: Reading) -> Iterator[Batch]:
+    """A compiled scanner takes the plain lines, and leaves the rest to the pattern."""
+    times = Times(path)
+    for first_row, block in blocks:
+        if reading.forwarded_for:
+            yield Batch(by_pattern(lines_of(block, first_row), times, forwarded_for=True), block, first_row)
+            continue
+        records, rest, rows = scan_plain(block, first_row)
+        if rest:
+            lines = lines_of(rest, 0)
+            lines = lines.with_columns(row=np.asarray(rows)[lines["row"].to_numpy()])
+            records = records.merge_sorted(by_pattern(lines, times), "row")
+        yield Batch(records, block, first_row)
 
 
-def parse(lines: pl.Series) -> pl.DataFrame:
-    fields = lines.str.extract_groups(_LINE).struct.unnest()
-    return (
-        fields.with_columns(
-            time=parse_times(fields["time"]),
-            node=None,
-            status=pl.col("status").cast(pl.Int64, strict=False),
-            bytes=parse_bytes(pl.col("bytes")),
-        )
-        .select(RECORD.names())
-        .cast(RECORD)
-    )
+def by_pattern(lines: pl.DataFrame, times: Times, forwarded_for: bool = False) -> pl.DataFrame:
+    fields, client = _fields(lines, LINE), pl.coalesce("client", "visitor")
+    if forwarded_for:
+        client = first_forwarded(pl.col("line").str.extract(_AFTER_AGENT), client)
+    return as_records(fields.with_columns(time=times(fields["time"]), client=client))
+
+
+def squid_batches(blocks: Iterable[tuple[int, bytes]], path: Path, _: Reading) -> Iterator[Batch]:
+    for first_row, block in blocks:
+        fields = _fields(lines_of(block, first_row), SQUID)
+        yield Batch(as_records(fields.with_columns(time=Times(path)(fields["time"]))), block, first_row)
+
+
+def _fields(lines: pl.DataFrame, pattern: str) -> pl.DataFrame:
+    return lines.with_columns(pl.col("line").str.extract_groups(pattern).struct.unnest())

@@ -1,95 +1,147 @@
-"""Reading log files in batches, and setting aside the lines that move no cacheable content."""
+"""Reading many log files into one catalog and one spool."""
 
-import codecs
-import io
+import contextvars
+import glob
+import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any, TypeVar
 
+import numpy as np
 import polars as pl
 
-from cachenet._io.logs import common, delimited
-from cachenet._io.tables import opened
-from cachenet._model.errors import InputError
+from cachenet._io.logs.names import Names
+from cachenet._io.logs.scanning import LogFile, Part, Rules, parts_of
+from cachenet._io.logs.spool import Spool
+from cachenet._model.errors import InputError, did_you_mean
+from cachenet._model.spelling import Spelling, reading, spelling
+from cachenet._numerics.cluster import connected
 
-_BATCH_CHARACTERS = 1 << 25
-_UNREADABLE = "unreadable"
+T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+def log_files(sources: Sequence[str | os.PathLike[str]], nodes: list[str]) -> list[LogFile]:
+    """Files, folders, patterns and `-`, each perhaps after `NODE=`. A file named twice is read once."""
+    found: dict[tuple[Path, str | None], LogFile] = {}
+    for source in (os.fspath(x) for x in sources):
+        node, paths = None, _matching(source)
+        if not paths and "=" in source:
+            node, _, rest = source.partition("=")
+            if node not in nodes:
+                fix = f"{did_you_mean(node, nodes)}Write NODE=FILE, or check the path."
+                raise InputError(f"there is no such file, and no node {node!r}", fix, file=source)
+            paths = _matching(rest)
+        if not paths:
+            raise InputError("there is no such file", "Check the path.", file=source)
+        found |= {(path.resolve(), node): LogFile(path, node) for path in paths}
+    return list(found.values())
+
+
+def _matching(source: str) -> list[Path]:
+    if source == "-":
+        return [Path(source)]
+    source, files = os.path.expanduser(source), []  # noqa: PTH111
+    for path in map(Path, [source] if os.path.exists(source) else sorted(glob.glob(source, recursive=True))):  # noqa: PTH110, PTH207
+        inside = (
+            x
+            for x in sorted(path.rglob("*"))
+            if x.is_file() and not any(name[0] == "." for name in x.relative_to(path).parts)
+        )
+        files += list(inside) if path.is_dir() else [path]
+    return files
+
+
 class Log:
-    """The GETs answered 200 or 206, with the columns of a record and each one's `file` and `row`."""
+    """The GETs answered 200 or 206. The spool's items are the rows of `items()`."""
 
-    responses: pl.DataFrame
-    files: Sequence[Path]
-    rows: int
-    skipped: Counter[str]
-    has_sizes: bool
+    def __init__(self, files: Sequence[LogFile], rules: Rules, cluster: str | None = None) -> None:
+        self.source, self.spool, self.rows, self.clients = files[0].path, Spool(), 0, set[str]()
+        self.skipped, self.unmatched, self.examples = (
+            Counter[str](),
+            Counter[str](),
+            dict[str, dict[str, Any]](),
+        )
+        self._names, self._new, self._sizes = Names(), list[pl.DataFrame](), np.zeros((2, 0))
+        sized: dict[bool, Path] = {}
+        for file, parts in (
+            _from_cluster(files, rules, cluster)
+            if cluster
+            else ((x, parts_of(x, rules, _ahead)) for x in files)
+        ):
+            self._number = np.zeros(0, np.int32)  # of each of this file's items
+            for part in parts:
+                self._add(part)
+                sized.setdefault(part.has_sizes, file.path)
+                if len(sized) > 1:
+                    raise InputError(
+                        f"it has no field for bytes, but {sized[True]} has",
+                        "Give all logs one, or none.",
+                        file=sized[False],
+                    )
+        if self.rows == 0:
+            raise InputError("the log has no requests", "Check the path.", file=self.source)
+        self.has_sizes = True in sized
 
+    def items(self) -> pl.DataFrame:
+        """Item, provider, the `size` of its largest whole response, and the `extent` of its ranges."""
+        size, extent = (pl.Series(values[: self._names.count], nan_to_null=True) for values in self._sizes)
+        return pl.concat(self._new).with_columns(size=size, extent=extent)
 
-def read_logs(paths: Sequence[Path]) -> Log:
-    parts, skipped, rows, sized = [], Counter[str](), 0, []
-    for index, path in enumerate(paths):
-        records, has_sizes = _read_file(path)
-        sized.append(has_sizes)
-        if has_sizes != sized[0]:
-            cause = f"only one of this log and {paths[0]} has a column for bytes"
-            raise InputError(cause, "Give both one, or neither.", file=path)
-        rows += records.height
-        skipped.update(dict(records["reason"].drop_nulls().value_counts().iter_rows()))
-        kept = records.filter(pl.col("reason").is_null())
-        parts.append(kept.drop("reason", "method").with_columns(file=pl.lit(index, pl.Int32)))
-    return Log(pl.concat(parts), paths, rows, skipped, sized[0])
-
-
-def _read_file(path: Path) -> tuple[pl.DataFrame, bool]:
-    parts: list[pl.DataFrame] = []
-    header, parse, has_sizes = None, common.parse, True
-    for lines in _line_batches(path):
-        if not parts and not any(map(common.recognises, lines["line"].head(20))):
-            header = lines["line"][0]
-            layout = delimited.layout_of(header, path)
-            parse, has_sizes = layout.parse, "bytes" in layout.position
-        lines = lines.filter(pl.col("line").ne_missing(header))  # joined files repeat their header
-        parts.append(parse(lines["line"]).with_columns(row=lines["row"], reason=_reason()))
-    if not any(part.height for part in parts):
-        raise InputError("the log has no requests", "Check the path.", file=path)
-    records = pl.concat(parts)
-    unreadable = records.filter(pl.col("reason") == _UNREADABLE)["row"]
-    if 2 * len(unreadable) > records.height:
-        count = f"{len(unreadable):,} of {records.height:,}"
-        cause = f"{count} lines have no readable time, item, status or byte count"
-        fix = "Times are epoch numbers, ISO 8601 (2026-03-04 12:00:00) or as in a Common log."
-        raise InputError(cause, fix, file=path, rows=unreadable.head(5).to_list())
-    return records, has_sizes
-
-
-def _line_batches(path: Path) -> Iterator[pl.DataFrame]:
-    """The lines that are not blank, numbered. Bytes outside UTF-8 become \\xhh, as Apache writes them."""
-    with opened(path) as file:
-        utf16 = file.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)  # type: ignore[attr-defined]
-        text = io.TextIOWrapper(file, "utf-16" if utf16 else "utf-8-sig", errors="backslashreplace")
-        first = 1
-        while lines := text.readlines(_BATCH_CHARACTERS):
-            batch = pl.Series("line", lines).str.strip_suffix("\n").to_frame().with_row_index("row", first)
-            first += len(lines)
-            batch = batch.filter(pl.col("line").str.strip_chars(" \t,") != "")
-            if batch.height:
-                yield batch
+    def _add(self, part: Part) -> None:
+        number, first = self._names.numbers(part.items["item"])
+        self._new.append(part.items[first])
+        self._number = np.append(self._number, number)
+        if self._names.count > self._sizes.shape[1]:
+            self._sizes = np.hstack([self._sizes, np.full((2, self._names.count), np.nan)])
+        entries = part.entries.copy()
+        entries["item"] = item = self._number.take(entries["item"])
+        for largest, sizes in zip(self._sizes, part.sizes, strict=True):
+            np.fmax.at(largest, item, sizes)
+        self.spool.add(entries)
+        self.rows, self.examples = self.rows + part.rows, part.examples | self.examples
+        self.clients.update(part.clients)
+        self.skipped.update(part.skipped)
+        self.unmatched.update(part.unmatched)
 
 
-def _reason() -> pl.Expr:
-    """Why a record is skipped, or null. The reasons hold none of the log's own text."""
-    method, status = pl.col("method"), pl.col("status")
-    known = method.is_in(["HEAD", "POST", "PUT", "DELETE", "OPTIONS", "CONNECT", "PATCH"])
-    return (
-        pl.when(pl.any_horizontal(pl.col("time", "item", "method", "status", "bytes").is_null()))
-        .then(pl.lit(_UNREADABLE))
-        .when(method != "GET")
-        .then(pl.when(known).then("method " + method).otherwise(pl.lit("other method")))
-        .when(~status.is_in([200, 206]))
-        .then("status " + status.cast(pl.String))
-        .when(pl.col("item") == "")
-        .then(pl.lit(_UNREADABLE))
-    )
+def _ahead(values: Iterator[T]) -> Iterator[T]:
+    """The next value is made on another thread while this one is used."""
+    with ThreadPoolExecutor(1) as pool:
+        context = contextvars.copy_context()
+
+        def following() -> T | None:
+            return context.run(lambda: next(values, None))
+
+        coming = pool.submit(following)
+        while (value := coming.result()) is not None:
+            coming = pool.submit(following)
+            yield value
+
+
+def _from_cluster(
+    files: Sequence[LogFile], rules: Rules, address: str
+) -> Iterator[tuple[LogFile, Iterable[Part]]]:
+    if any(str(file.path) == "-" for file in files):
+        raise InputError("a cluster cannot read standard input", "Give files that every worker can open.")
+    with connected(address) as client:
+        at_a_time = 2 * sum(client.nthreads().values())
+        for start in range(0, len(files), at_a_time):
+            group = [file._replace(path=file.path.resolve()) for file in files[start : start + at_a_time]]
+            for file, parts in zip(
+                group,
+                client.gather(client.map(_all_parts, group, rules=rules, given=spelling(), pure=False)),
+                strict=True,
+            ):
+                if isinstance(parts, InputError):
+                    raise parts
+                yield file, parts
+
+
+def _all_parts(file: LogFile, rules: Rules, given: Spelling) -> list[Part] | InputError:
+    try:
+        with reading(*given):
+            return list(parts_of(file, rules))
+    except InputError as error:
+        return error

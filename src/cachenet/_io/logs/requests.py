@@ -1,109 +1,143 @@
 """From a log's responses to items, demand and a trace."""
 
-import hashlib
-import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
 
 from cachenet._io.logs.reader import Log
+from cachenet._io.logs.sites import without_port
+from cachenet._io.logs.spool import Spool
+from cachenet._model.arrays import Floats, Ints, Records, counted_keys, find, gather, pair_key, sum_by
 from cachenet._model.errors import InputError
-from cachenet._model.table import Table
+
+_STEPS_IN_A_PERIOD = 60
 
 
-@dataclass(frozen=True)
+class _Tally:
+    """Sums by key."""
+
+    def __init__(self) -> None:
+        self.keys, self.sums = np.zeros(0, np.int64), np.zeros(0)
+
+    def add(self, keys: Ints, values: Floats) -> None:
+        keys, values = np.concatenate([self.keys, keys]), np.concatenate([self.sums, values])
+        if keys.max(initial=0) < 4 * len(keys):  # so dense that counting beats sorting
+            self.keys = counted_keys(keys)[0]
+            self.sums = sum_by(keys, values, 0)[self.keys]
+        else:
+            self.keys, position = np.unique(keys, return_inverse=True)
+            self.sums = sum_by(position, values, len(self.keys))
+
+
 class Requests:
-    """`items` has item and size; `demand` node, item and rate per second; `trace` time, node and item."""
+    """`items` has item, size and provider, and `asked` counts the trace's requests for each."""
 
-    items: pl.DataFrame
-    demand: pl.DataFrame
-    trace: pl.DataFrame
-    seconds: float
-    skipped: Counter[str]
-
-
-def requests_of(log: Log, nodes: list[str], spread: bool) -> Requests:
-    responses = _hide_clients(_place(log, nodes, spread))
-    whole, count, skipped = pl.col("status") == 200, pl.col("bytes"), log.skipped.copy()
-    # A byte count is one response's, so an item's size is that of its largest complete response.
-    responses = responses.with_columns(size=pl.when(whole).then(count).max().over("item"))
-    for reason, unusable in (
-        ("only ranges, so size unknown", pl.col("size").is_null()),
-        ("size 0", pl.col("size") == 0),
-    ):
-        kept = responses.filter(~unusable)
-        skipped += Counter({reason: responses.height - kept.height})
-        responses = kept
-    if responses.is_empty():
-        reasons = ", ".join(f"{reason} ({lines:,})" for reason, lines in skipped.most_common(5))
-        raise InputError(
-            f"every line was skipped: {reasons}", "Give a log with GETs answered 200.", file=log.files[0]
+    def __init__(self, log: Log, nodes: list[str]) -> None:
+        self._log, self._nodes, self._trace = log, pl.Series("node", nodes), Spool()
+        self.skipped, self.examples = log.skipped.copy(), dict(log.examples)
+        listed = log.items().with_columns(_without_clients(log.clients))
+        # A byte count is one response's, so an item's size is that of its largest complete response.
+        sizes = listed.group_by("item").agg(
+            pl.col("size").max().fill_null(pl.col("extent").max()), pl.col("provider").first()
         )
-    seconds = responses.select(pl.col("time").max() - pl.col("time").min()).item()
-    if seconds <= 0:
-        raise InputError(
-            "all requests have the same time, so they give no rate", "Give a longer log.", file=log.files[0]
+        self.items = sizes.filter(pl.col("size") > 0).sort("item")
+        joined = listed.select("item").join(
+            self.items.with_row_index(), "item", "left", maintain_order="left"
         )
-    weight = pl.when(whole).then(1.0).otherwise((count / pl.col("size")).clip(upper_bound=1.0))
-    responses = responses.sort("time", maintain_order=True).with_columns(weight=weight)
-    # A file fetched in 500 ranges is one request, which the trace puts where its first range is.
-    responses = responses.with_columns(so_far=pl.col("weight").cum_sum().over("node", "item"))
-    begins = (pl.col("so_far") - 1e-9).ceil() > (pl.col("so_far") - pl.col("weight") - 1e-9).ceil()
-    demand = responses.group_by("node", "item", maintain_order=True).agg(
-        rate=pl.col("so_far").last() / seconds
-    )
-    items = responses.select("item", "size").unique("item").sort("item")
-    return Requests(items, demand, responses.filter(begins).select("time", "node", "item"), seconds, skipped)
-
-
-def _place(log: Log, nodes: list[str], spread: bool) -> pl.DataFrame:
-    """The responses, each at its node."""
-    responses, column = log.responses, "client" if spread else "node"
-    for (file,), part in responses.group_by("file", maintain_order=True):
-        table = Table(part, str(log.files[file]), part["row"].to_numpy())
-        if part[column].is_null().all():
-            cause = (
-                "the log names no clients to spread"
-                if spread
-                else "the log does not say at which node each request arrived"
+        self._number, self._size = (
+            joined["index"].cast(pl.Int32).fill_null(-1).to_numpy(),
+            self.items["size"].to_numpy(),
+        )
+        self._pairs, self.asked, lines = _Tally(), np.zeros(self.items.height), np.zeros(listed.height)
+        self.start, self.end = np.inf, -np.inf
+        for entries in log.spool.in_order():
+            lines += np.bincount(entries["item"], minlength=len(lines))
+            self._count(*self._weighed(entries))
+        unusable = listed.select("item", lines=lines).join(sizes, "item", maintain_order="left")
+        for reason, rows in (
+            ("only ranges, so size unknown", pl.col("size").is_null()),
+            ("size 0", pl.col("size") == 0),
+        ):
+            if (own := unusable.filter(rows)).height:
+                self.skipped += Counter({reason: int(own["lines"].sum())})
+                self.examples[reason] = {"file": None, "row": None, "line": own["item"][0][:200]}
+        if self.items.is_empty():
+            reasons = ", ".join(f"{reason} ({count:,})" for reason, count in self.skipped.most_common(5))
+            unmatched = "".join(f"No site matches {name!r}. " for name, _ in log.unmatched.most_common(1))
+            raise InputError(
+                f"every line was skipped: {reasons}",
+                unmatched or "Give a log with GETs answered 200.",
+                file=log.source,
             )
-            fix = (
-                "Add a column client."
-                if spread
-                else "Add a column node, or pass --spread to hash clients over the nodes."
+        if self.end <= self.start:
+            raise InputError(
+                "all requests have the same time, so they give no rate", "Give a longer log.", file=log.source
             )
-            raise InputError(cause, fix, file=table.source)
-        table.forbid(part[column].is_null().to_numpy(), f"{column} is missing", "Fill it in.")
-        if not spread:
-            table.indices("node", pl.Series(nodes), "nodes")
-    if not spread or responses.is_empty():
-        return responses
-    home = {
-        client: nodes[_stable_hash(_without_port(client)) % len(nodes)]
-        for client in responses["client"].unique()
-    }
-    return responses.with_columns(node=pl.col("client").replace_strict(home, return_dtype=pl.String))
+
+    def demand(self, start: float | None = None, seconds: float = 0.0) -> pl.DataFrame:
+        """Node, item and rate per second: over the whole log, or for so many `seconds` from a `start`."""
+        pairs = self._pairs if start is None else _Tally()
+        for entries, weight in map(self._weighed, self._log.spool.in_order()) if start is not None else ():
+            inside = (entries["time"] >= start) & (entries["time"] - seconds < start)
+            pairs.add(self._keys(entries[inside]), weight[inside])
+        item, node = np.divmod(pairs.keys, len(self._nodes))
+        rate = pairs.sums / (seconds or self.end - self.start)
+        return pl.DataFrame(
+            {"node": self._nodes.gather(node), "item": self.items["item"].gather(item), "rate": rate}
+        )
+
+    def busiest(self, seconds: float) -> float:
+        """When the period of this length with the most bytes starts, to a sixtieth of its length."""
+        step, traffic = seconds / _STEPS_IN_A_PERIOD, _Tally()
+        for entries, weight in map(self._weighed, self._log.spool.in_order()):
+            traffic.add(
+                ((entries["time"] - self.start) // step).astype(np.int64),
+                weight * self._size[entries["item"]],
+            )
+        before = np.append(0.0, np.cumsum(traffic.sums))
+        within = before[np.searchsorted(traffic.keys, traffic.keys + _STEPS_IN_A_PERIOD)] - before[:-1]
+        return float(self.start + step * traffic.keys[within.argmax()])
+
+    def trace(self) -> Iterator[pl.DataFrame]:
+        """Time, node and item, in order of time."""
+        for entries in self._trace.in_order():
+            time, node, item = (entries[column].copy() for column in ("time", "node", "item"))
+            yield pl.DataFrame(
+                {"time": time, "node": self._nodes.gather(node), "item": self.items["item"].gather(item)}
+            )
+
+    def _keys(self, entries: Records) -> Ints:
+        return pair_key(entries["item"], entries["node"], len(self._nodes))
+
+    def _weighed(self, entries: Records) -> tuple[Records, Floats]:
+        """Those of usable items, numbered as `items`, and the share of its item that each moved."""
+        entries["item"] = self._number[entries["item"]]
+        entries = entries.compress(entries["item"] >= 0)
+        return entries, np.fmin(entries["range"] / self._size[entries["item"]], 1.0)
+
+    def _count(self, entries: Records, weight: Floats) -> None:
+        """A file fetched in 500 ranges is one request, which the trace puts where its first range is."""
+        if len(entries) == 0:
+            return
+        keys, partial, begins = self._keys(entries), weight < 1, weight == 1
+        if partial.any():
+            ranges = pl.DataFrame({"key": keys[partial], "weight": weight[partial]})
+            so_far = ranges.select(pl.col("weight").cum_sum().over("key")).to_series().to_numpy()
+            so_far = so_far + gather(self._pairs.sums, find(self._pairs.keys, keys[partial])) - 1e-9
+            begins[partial] = np.ceil(so_far) > np.ceil(so_far - weight[partial])
+        self._pairs.add(keys, weight)
+        self._trace.add(entries.compress(begins))
+        self.asked += np.bincount(entries["item"][begins], minlength=len(self.asked))
+        self.start, self.end = min(self.start, float(entries["time"][0])), float(entries["time"][-1])
 
 
-def _stable_hash(text: str) -> int:
-    """Unlike Python's and Polars' own hashes, the same in every run and version."""
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest())
-
-
-def _without_port(client: str) -> str:
-    match = re.fullmatch(r"([^:]+):\d+|\[(.+)\](?::\d+)?", client)
-    return (match[1] or match[2]) if match else client
-
-
-def _hide_clients(responses: pl.DataFrame) -> pl.DataFrame:
-    """Drop the client column, and replace a client's address where a URL repeats it."""
-    addresses = {_without_port(client) for client in responses["client"].drop_nulls().unique()}
-    addresses = {address for address in addresses if len(address) >= 7 and re.search("[.:]", address)}
-    if not addresses:
-        return responses.drop("client")
+def _without_clients(clients: set[str]) -> pl.Expr:
+    """The item, with a client's address replaced where its URL repeats it."""
+    addresses = {x for x in map(without_port, clients) if len(x) >= 7 and ("." in x or ":" in x)}
     # Longest first, so that 10.0.0.12 is not taken for 10.0.0.1.
-    patterns = sorted(addresses, key=lambda address: (-len(address), address))
-    return responses.drop("client").with_columns(
-        pl.col("item").str.replace_many(patterns, ["{client}"], leftmost=True)
+    patterns = sorted(addresses, key=len, reverse=True)
+    return (
+        pl.col("item").str.replace_many(patterns, ["{client}"], leftmost=True) if patterns else pl.col("item")
     )

@@ -1,36 +1,48 @@
-"""Edge lists: two nodes on each line, and perhaps the link's cost."""
+"""Edge lists, with or without a header. Links are two-way; one listed in both directions is one link."""
 
-import math
 import re
 from pathlib import Path
 
 import networkx as nx
 
-from cachenet._io.tables import opened
-from cachenet._model.errors import InputError
+from cachenet._io.tables import read_table
+from cachenet._io.topologies.listing import Listing
+from cachenet._model.columns import LINKS
+from cachenet._model.units import Units
+
+_ATTRIBUTE = re.compile(r"'(\w+)': '?([^,'}]*)")  # as NetworkX writes them
 
 
-def read_edge_list(path: Path) -> nx.MultiGraph:
-    """Links are two-way. One that is listed in both directions is one link."""
-    with opened(path) as file:
-        lines = file.read().decode("utf-8-sig", "replace").splitlines()
-    graph, unmatched = nx.MultiGraph(), set[tuple[str, str]]()
-    for row, line in enumerate(lines, 1):
-        if not (cells := re.findall(r"[^\s,]+", line.partition("#")[0])):
+def read_edge_list(text: str, path: Path) -> nx.MultiGraph:
+    """A third cell is the cost or, in Rocketfuel's `latencies.intra`, the latency."""
+    listing, third = Listing(path), "latency" if "latenc" in path.name.lower() else "cost"
+    for line in listing.lines(text):
+        ends, _, attributes = line.partition(" {")
+        by_spaces = re.search(r"[^,;\s]\s+[^,;\s]", ends) and not re.search(r"[,;]\s", ends)
+        cells = ends.split("\t") if "\t" in ends else ends.split() if by_spaces else re.split("[,;]", ends)
+        cells = [cell.strip() for cell in cells if cell.strip()]
+        if len(cells) not in (2, 3) or (cells[2:] and not re.match(r"[\d.]", cells[2])):
+            fix = (
+                "Write two nodes on each line, and perhaps a cost, or name the format with --topology-format."
+            )
+            listing.refuse(f"{line[:60]!r} is not a link of an edge list", fix)
+        if [cell.lower() for cell in cells[:2]] in (["source", "target"], ["from", "to"], ["src", "dst"]):
             continue
-        if len(cells) not in (2, 3) or (cells[2:] and not _is_cost(cells[2])):
-            fix = "Write two nodes on each line, and perhaps a cost."
-            raise InputError(f"{line[:60]!r} is not a link of an edge list", fix, file=path, rows=[row])
-        if (cells[1], cells[0]) in unmatched:
-            unmatched.remove((cells[1], cells[0]))
-        else:
-            unmatched.add((cells[0], cells[1]))
-            graph.add_edge(cells[0], cells[1], cost=float(cells[2]) if cells[2:] else None)
-    return graph
+        listing.graph.add_nodes_from(cells[:2])
+        given = dict(_ATTRIBUTE.findall(attributes)) | dict(zip([third], cells[2:], strict=False))
+        listing.link(cells[0], cells[1], given, paired=True)
+    return listing.graph
 
 
-def _is_cost(text: str) -> bool:
-    try:
-        return 0 <= float(text) < math.inf
-    except ValueError:
-        return False
+def read_link_table(_: str, path: Path) -> nx.MultiGraph:
+    listing, table = Listing(path), read_table(path, LINKS).typed(LINKS, Units())
+    unusual = table.frame["oneway"] | (table.frame["model"] != "linear")
+    table.forbid(
+        unusual.fill_null(False).to_numpy(),
+        "a topology's links are two-way and linear",
+        "Set those columns in the scenario's links.csv.",
+    )
+    for link in table.frame.iter_rows(named=True):
+        listing.graph.add_nodes_from([link["source"], link["target"]])
+        listing.link(link["source"], link["target"], link, paired=True)
+    return listing.graph

@@ -28,7 +28,12 @@ def repair(listed: nx.MultiGraph, source: str) -> Topology:
     if len(listed) == 0:
         raise InputError("the topology has no nodes", "Check the file.", file=source)
     check_size(len(listed), MAX_NODES, "nodes", source)
-    notes: list[str] = []
+    notes: list[str] = list(listed.graph.get("notes", []))
+    places = [(data.get("latitude") or 0, data.get("longitude") or 0) for _, data in listed.nodes(data=True)]
+    if any(abs(latitude) > 90 or abs(longitude) > 180 for latitude, longitude in places):
+        notes.append("The coordinates are not all degrees, so none is used.")
+        for key in ("latitude", "longitude"):
+            nx.set_node_attributes(listed, None, key)
     name = _unique_names(listed, notes)
     graph = nx.DiGraph() if listed.is_directed() else nx.Graph()
     for node, data in listed.nodes(data=True):
@@ -79,7 +84,11 @@ def _merge(link: dict[str, Any], other: dict[str, Any]) -> None:
     """Capacities add, and one that is unknown leaves the sum unknown. Of the rest, the least is kept."""
     capacities = link.get("capacity"), other.get("capacity")
     link.update(
-        {key: min(value, link.get(key) or value) for key, value in other.items() if value is not None}
+        {
+            key: min(value, value if link.get(key) is None else link[key])
+            for key, value in other.items()
+            if value is not None
+        }
     )
     link["capacity"] = None if None in capacities else sum(capacities)
 

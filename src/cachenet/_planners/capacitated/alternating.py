@@ -1,4 +1,4 @@
-"""Section 4.3.3: the best placement for the routes, then the best routes for the placement, while that pays."""
+"""Section 4.3.3: the best placement for the routes, then the best routes for it, while that pays."""
 
 import dataclasses
 from pathlib import Path

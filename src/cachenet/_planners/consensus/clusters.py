@@ -20,7 +20,7 @@ _SWEEPS = 8
 
 
 def colouring(hops: Floats, segments: int) -> Ints:
-    """Greedily, then by recolouring one cache at a time while the squared hops to all clusters' members fall."""
+    """Greedily, then by recolouring one cache at a time while the squared hops to all members fall."""
     count, segment = len(hops), np.full(len(hops), -1)
     for cache in np.argsort(hops[0], kind="stable"):
         nearest = np.full(segments + 1, np.inf)
@@ -60,7 +60,7 @@ def clusters_of(hops: Floats, segment: Ints, present: Flags, kept: Ints) -> Ints
 def read_assignment(scenario: Scenario, path: Path) -> tuple[Ints, Ints]:
     """Each cache's segment, from 0, and the members that the file names for each segment, or -1."""
     table, names = (
-        read_table(path).typed(columns.ASSIGNMENT, Units()),
+        read_table(path, columns.ASSIGNMENT).typed(columns.ASSIGNMENT, Units()),
         scenario.nodes.name.gather(cache_sites(scenario)),
     )
     cache, number, segment = (

@@ -142,7 +142,7 @@ class Energy:
         return demand
 
     def cost(self, demand: Floats) -> Cost:
-        """By default a cache's own share saves the way from the origin, and coverage weighs a tenth of that."""
+        """By default a cache's own share saves the way from the origin, and coverage weighs a tenth of it."""
         tuning, items, distance = self._tuning, self.scenario.items, self._distance[self.sites]
         origin = np.minimum.reduceat(distance[:, items.origin], items.origin_start[:-1], axis=1)[:, self.item]
         origin = np.nan_to_num(origin, posinf=0.0)
@@ -246,7 +246,7 @@ def _run(
     moved: Floats,
     pushes: Floats,
 ) -> None:
-    """Equation (27). A slot reads its neighbours' estimates of the same decision, and its own node's others."""
+    """Equation (27). A slot reads its neighbours' estimates of the same decision, and its node's others."""
     for _ in range(steps):
         for slot in range(len(estimates)):
             moved[slot] = 0.0

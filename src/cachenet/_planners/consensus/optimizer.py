@@ -95,7 +95,7 @@ class Consensus:
         return slopes
 
     def _stable_step(self) -> float:
-        """A step is stable while step x curvature is under twice the least weight that a node gives itself."""
+        """A step is stable while step x curvature is under twice the least weight a node gives itself."""
         here, direction = (
             self._gradients(self._estimates),
             np.random.default_rng(0).normal(size=self._estimates.shape),

@@ -70,7 +70,7 @@ def scenario_of(requests: pl.DataFrame, users: list[str], layout: str, slots: in
 def learn_then_replay(
     log: Path | None, length: int, layout: str, share: float, ratio: float
 ) -> list[dict[str, Any]]:
-    """The caches hold `share` of the first segment's files, and the service rate is `ratio` of all requests."""
+    """Caches hold `share` of the first segment's files, and the service rate is `ratio` of all requests."""
     past, future = segments(log, length)
     both, slots = pl.concat([past, future]), int(share * past["item"].n_unique())
     users = both["node"].unique(maintain_order=True).to_list()
