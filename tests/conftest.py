@@ -1,5 +1,6 @@
 import importlib.util
 import json
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from cachenet._cli.app import main
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+NGINX = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -20,6 +22,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("shared") and not (SHARED / "cases").is_dir():
             item.add_marker(pytest.mark.skip(reason="../shared is absent"))
+        if item.get_closest_marker("nginx") and not (NGINX and shutil.which("curl")):
+            item.add_marker(pytest.mark.skip(reason="nginx or curl is not installed"))
 
 
 @pytest.fixture(scope="session")

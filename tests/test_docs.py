@@ -1,9 +1,15 @@
 """The docs say what the code does."""
 
 import doctest
+import gzip
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
+import networks
+import numpy as np
 import pytest
 
 from cachenet._model import columns
@@ -54,6 +60,32 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch):
     for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
         exec(block, names)
     assert "cachenet" in names
+
+
+@pytest.mark.nginx
+def test_the_readme_leads_from_a_log_to_a_running_plan(tmp_path):
+    random, line = (
+        np.random.default_rng(0),
+        '10.0.0.{} - - [01/Mar/2026:0{}:{:02}:00 +0000] "GET /{} HTTP/1.1" 200 9000\n',
+    )
+    draws = zip(random.integers(99, size=3000), random.choice(500, 3000, p=networks.zipf(500)), strict=True)
+    text = "".join(line.format(client, *divmod(i // 20, 60), item) for i, (client, item) in enumerate(draws))
+    (tmp_path / "access.log.gz").write_bytes(gzip.compress(text.encode()))
+    section = (ROOT / "README.md").read_text().partition("## From a log")[2].partition("\n## ")[0]
+    script = "\n".join(re.findall(r"^    (.*)", section, re.MULTILINE))
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
+        "no_proxy": "*",
+    }
+    try:
+        run = subprocess.run(
+            ["sh", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+    finally:
+        subprocess.run(["sh", "nginx/testbed.sh", "stop", "run"], cwd=tmp_path, capture_output=True)
+    assert run.returncode == 0, run.stderr
+    assert "X-Cachenet: " in run.stdout
+    assert (tmp_path / "next-plan" / "changes.csv").exists()
 
 
 def test_the_simulation_page_explains_every_key_of_a_summary(folder):

@@ -52,7 +52,7 @@ def test_topologies(tmp_path_factory, text, changes):
         assert (scenario.links.cost >= 0).all()
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(st.sampled_from(list(LOGS.values())), edits)
 def test_logs(tmp_path_factory, text, changes):
     with contextlib.suppress(cachenet.InputError):

@@ -45,6 +45,7 @@ FORMS = {
     "utf-16": lambda rows: text(rows, "\t", end="\r\n").encode("utf-16"),
     "code page": lambda rows: text(rows).encode("cp1252"),
     "semicolons": lambda rows: text(rows, ";", ",", "\r\n").encode("cp1252"),
+    "spaces": lambda rows: text(rows, ", ").replace("a;b,c", '"a;b,c"').encode() + b"   \n",
     "tabs": lambda rows: text(rows, "\t").encode(),
     "old mac": lambda rows: text(rows, end="\r").encode(),
     "headers": lambda rows: text([[f" {x.replace('_', ' ').title()} " for x in rows[0]], *rows[1:]]).encode(),

@@ -11,7 +11,7 @@ import pytest
 from networks import line, network, trace
 
 import cachenet
-from cachenet._io import traces
+from cachenet._io import files, traces
 from cachenet._io.files import zstd
 
 
@@ -171,7 +171,7 @@ def test_memory_follows_neither_the_requests_nor_nodes_times_catalog():
 
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "csv.gz", "csv.zst", "parquet", "xlsx", "dates.csv"])
 def test_a_trace_reads_alike_from_every_file_type_in_small_batches(tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(traces, "_BATCH_BYTES", 100)
+    monkeypatch.setattr(files, "_BLOCK", 100)
     monkeypatch.setattr(traces, "_BATCH_ROWS", 17)
     frame, path = (
         pl.DataFrame(trace(np.random.default_rng(0).integers(3, size=100))),
@@ -215,7 +215,7 @@ def test_an_oracle_general_trace_brings_its_own_objects(tmp_path, pack):
     ],
 )
 def test_a_bad_trace_is_refused_by_row(cli, folder, tmp_path, monkeypatch, text, words):
-    monkeypatch.setattr(traces, "_BATCH_BYTES", 100)
+    monkeypatch.setattr(files, "_BLOCK", 100)
     (tmp_path / "trace.csv").write_text(text)
     run = cli("simulate", folder(), "--trace", tmp_path / "trace.csv")
     assert (run.code, run.err.count("\n")) == (2, 1)

@@ -24,10 +24,13 @@ if TYPE_CHECKING:
     from cachenet._report.page import Report
     from cachenet._simulation.period import Period
     from cachenet._studies.adapting import adapt_partition
+    from cachenet._studies.backtesting import backtest
+    from cachenet._studies.backtesting.outcome import Backtest
     from cachenet._studies.checking import check
     from cachenet._studies.comparing import compare
     from cachenet._studies.comparison import Comparison
     from cachenet._studies.examples import example
+    from cachenet._studies.exporting import export_nginx
     from cachenet._studies.forecasting import forecast
     from cachenet._studies.metrics import energy_metrics
     from cachenet._studies.partition import Partition
@@ -42,6 +45,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Backtest",
     "Comparison",
     "Consensus",
     "InputError",
@@ -59,11 +63,13 @@ __all__ = [
     "Simulation",
     "Sweep",
     "adapt_partition",
+    "backtest",
     "check",
     "compare",
     "energy_metrics",
     "evaluate",
     "example",
+    "export_nginx",
     "forecast",
     "hybrid_network",
     "import_scenario",
@@ -98,10 +104,13 @@ _HOMES = {
     "_report.page": ["Report"],
     "_simulation.period": ["Period"],
     "_studies.adapting": ["adapt_partition"],
+    "_studies.backtesting": ["backtest"],
+    "_studies.backtesting.outcome": ["Backtest"],
     "_studies.checking": ["check"],
     "_studies.comparing": ["compare"],
     "_studies.comparison": ["Comparison"],
     "_studies.examples": ["example"],
+    "_studies.exporting": ["export_nginx"],
     "_studies.forecasting": ["forecast"],
     "_studies.metrics": ["energy_metrics"],
     "_studies.partition": ["Partition"],

@@ -8,9 +8,11 @@ import typer
 
 import cachenet
 from cachenet._cli import (
+    backtest,
     check,
     compare,
     example,
+    export,
     forecast,
     import_,
     list_,
@@ -37,6 +39,8 @@ app.command("reproduce")(reproduce.command)
 app.command("partition")(partition.command)
 app.command("import")(import_.command)
 app.command("forecast")(forecast.command)
+app.command("backtest")(backtest.command)
+app.add_typer(export.app, name="export")
 app.command("example")(example.command)
 app.command("list")(list_.command)
 

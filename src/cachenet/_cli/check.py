@@ -1,17 +1,14 @@
 """cachenet check"""
 
-from pathlib import Path
-from typing import Annotated
-
 import typer
 
-from cachenet._cli.output import INFEASIBLE, AsJson, Budget, ScenarioArgument, say, say_json
+from cachenet._cli.output import INFEASIBLE, AsJson, Budget, PlanArgument, ScenarioArgument, say, say_json
 from cachenet._model.words import at_most, number
 
 
 def command(
     scenario: ScenarioArgument,
-    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan folder.")],
+    plan: PlanArgument,
     budget: Budget = None,
     as_json: AsJson = False,
 ) -> None:
@@ -30,4 +27,6 @@ def command(
         else:
             bound, gap = number(found["certified_bound"]), at_most(found["gap"])
             say(f"Its certificate alone proves that no plan costs less than {bound}: a gap of {gap}.")
+        if found["moves"] and found["moves"]["gap"] is not None:
+            say(f"With the charge for new copies, the proved gap is {at_most(found['moves']['gap'])}.")
     raise typer.Exit(0 if found["ok"] else INFEASIBLE)

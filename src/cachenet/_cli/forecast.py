@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from cachenet._cli.output import AsJson, ScenarioArgument, say, say_json
+from cachenet._cli.output import AsJson, ScenarioArgument, Trace, say, say_json
 
 
 def command(
     scenario: ScenarioArgument,
-    trace: Annotated[Path, typer.Option(metavar="FILE", help="A table time,node,item.")],
+    trace: Trace,
     window: Annotated[
         str, typer.Option(metavar="TIME", help="The length of the time to forecast, such as 1h.")
     ],

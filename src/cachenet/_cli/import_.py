@@ -53,6 +53,9 @@ def command(
     busiest: Annotated[
         str | None, _text("LENGTH", "Plan for the busiest such period, not the mean: 1h.")
     ] = None,
+    smooth: Annotated[
+        bool, typer.Option("--smooth", help="Draw each node's counts toward the network's popularity.")
+    ] = False,
     cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:

@@ -1,17 +1,16 @@
 """cachenet metrics"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cachenet._cli.output import AsJson, ScenarioArgument, aligned, say, say_json
+from cachenet._cli.output import AsJson, PlanArgument, ScenarioArgument, aligned, say, say_json
 from cachenet._model.words import number
 
 
 def command(
     scenario: ScenarioArgument,
-    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan folder.")],
+    plan: PlanArgument,
     hops: Annotated[list[int] | None, typer.Option(min=0, help="One more radius for the hit ratio.")] = None,
     as_json: AsJson = False,
 ) -> None:

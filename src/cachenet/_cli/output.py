@@ -4,11 +4,15 @@ import json
 import re
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any, TextIO
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
 from cachenet._model.errors import InputError
+
+if TYPE_CHECKING:
+    from cachenet._report.tables import Sheet
 
 BAD_INPUT = 2
 INFEASIBLE = 3
@@ -17,6 +21,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value and n
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario folder, or example:NAME.")
 ]
+PlanArgument = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan folder.")]
+Trace = Annotated[Path, typer.Option(metavar="FILE", help="A table time,node,item.")]
+Survive = Annotated[bool, typer.Option("--survive", help="Also try each single link or cache failure.")]
 Budget = Annotated[
     str | None,
     typer.Option(metavar="SIZE", help="A limit on all storage together: 2TB, or 30% of the catalog."),
@@ -67,3 +74,9 @@ def aligned(rows: Iterable[Sequence[str]]) -> list[str]:
     table = list(rows)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+
+
+def sheet_lines(sheet: "Sheet", most: int | None = None) -> list[str]:
+    return aligned(
+        [list(sheet.columns.values()), *([cell.text for cell in row] for row in sheet.rows[:most])]
+    )

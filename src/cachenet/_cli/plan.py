@@ -16,6 +16,7 @@ from cachenet._cli.output import (
     Routing,
     ScenarioArgument,
     Seed,
+    Survive,
     say,
     say_json,
     set_options,
@@ -44,6 +45,17 @@ def command(
     ] = None,
     seed: Seed = None,
     budget: Budget = None,
+    previous: Annotated[
+        Path | None, typer.Option(metavar="PLAN", help="Start from this plan, and list the changes.")
+    ] = None,
+    move_cost: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COST|TIME|5%", help="For each unit of size fetched, or the time to earn it back."
+        ),
+    ] = None,
+    lru_share: Annotated[float, typer.Option(metavar="SHARE", help="Of each cache, to leave to LRU.")] = 0.0,
+    survive: Survive = False,
     cluster: Cluster = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A planner's own option.")
@@ -60,7 +72,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Decide what each cache stores and how requests are routed."""
-    from cachenet._cli.plan_summary import summary_lines
+    from cachenet._cli.plan_summary import failure_lines, summary_lines
     from cachenet._cli.progress import describe, showing_status
     from cachenet._io.folders import require_replaceable, require_suffix
     from cachenet._planners.registry import find_planner, parse_options
@@ -85,7 +97,18 @@ def command(
     if page:
         require_suffix(page, ".html", ".htm")
     with showing_status("(Ctrl-C keeps the best so far)") as show:
-        result = plan(scenario, planner, budget=budget, progress=lambda now: show(describe(now)), **options)
+        result = plan(
+            scenario,
+            planner,
+            budget=budget,
+            previous=previous,
+            move_cost=move_cost,
+            lru_share=lru_share,
+            progress=lambda now: show(describe(now)),
+            **options,
+        )
+        if survive:
+            result.survive(lambda now: show(now.stage))
     if output:
         result.write(output)
     if page:
@@ -93,7 +116,8 @@ def command(
     if as_json:
         say_json(result.summary)
     else:
-        say(*summary_lines(result), "", f"Wrote {output}" if output else "Add -o DIR to save the plan.")
+        say(*summary_lines(result), *failure_lines(result.failures))
+        say("", f"Wrote {output}" if output else "Add -o DIR to save the plan.")
         if page:
             say(f"Wrote {page}. Open it in a browser.")
     raise typer.Exit(0 if result.feasible else INFEASIBLE)

@@ -5,12 +5,13 @@ from typing import Any
 
 import polars as pl
 
-from cachenet._cli.output import aligned
+from cachenet._cli.output import aligned, sheet_lines
 from cachenet._model.evaluate import evaluate
 from cachenet._model.units import Units
 from cachenet._model.words import number
 from cachenet._planners.baselines import plan_none, plan_popular
-from cachenet._report.answer import is_about_delay, quality, why_infeasible
+from cachenet._report.answer import deployment, is_about_delay, quality, why_infeasible
+from cachenet._report.survival import survival_answer, survival_sheet
 from cachenet._studies.result import Result
 
 SHOWN = 5
@@ -27,6 +28,12 @@ def summary_lines(result: Result) -> list[str]:
         links,
         _upgrades(result),
         details(result.plan.details),
+    )
+
+
+def failure_lines(table: pl.DataFrame | None) -> list[str]:
+    return (
+        [] if table is None else ["", survival_answer(table), *sheet_lines(survival_sheet(table), 2 * SHOWN)]
     )
 
 
@@ -56,7 +63,7 @@ def _headline(result: Result) -> list[str]:
     how = (
         f"{summary['planner']}, {summary['seconds']:.1f} s{', interrupted' if summary['interrupted'] else ''}"
     )
-    return [f"This plan is {quality(result.gap)} ({how})."]
+    return [f"This plan is {quality(result.gap)} ({how}).", *deployment(summary, result.scenario.units)]
 
 
 def _costs(result: Result) -> list[str]:

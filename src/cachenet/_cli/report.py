@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from cachenet._cli.output import AsJson, ScenarioArgument, say, say_json
+from cachenet._cli.output import AsJson, PlanArgument, ScenarioArgument, Survive, say, say_json
 
 
 def command(
     scenario: ScenarioArgument,
-    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan folder.")],
+    plan: PlanArgument,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.html")] = Path("report.html"),
+    survive: Survive = False,
     as_json: AsJson = False,
 ) -> None:
     """Write a page about a plan: one HTML file that works offline."""
@@ -19,7 +20,7 @@ def command(
     from cachenet._studies.reporting import report
 
     require_suffix(output, ".html", ".htm")
-    page = report(scenario, plan)
+    page = report(scenario, plan, survive=survive)
     page.write(output)
     if as_json:
         say_json({"file": str(output), "answer": page.answer, "charts": list(page.charts)})

@@ -12,11 +12,12 @@ Likeness = Callable[[Sequence[str]], int]  # how well a row's cells would serve 
 
 
 class Header(NamedTuple):
-    """`row` counts the lines above it."""
+    """`row` counts the lines above it. It is `spaced` if a space follows each separator."""
 
     row: int
     separator: str
     names: list[str]
+    spaced: bool
 
 
 def likeness_to(schema: Schema) -> Likeness:
@@ -40,7 +41,12 @@ def find_header(start: bytes, likeness: Likeness, usual: str = ",") -> Header:
     """The first of the rows that are most like a header. Of equally good separators, the `usual` one wins."""
     lines = start[:200_000].decode("utf-8", "replace").split("\n")[:SEARCHED_ROWS]
     options = [
-        Header(row, separator, cells_of(line.rstrip("\r"), separator))
+        Header(
+            row,
+            separator,
+            cells_of(line.rstrip("\r"), separator),
+            0 < line.count(separator) == line.count(separator + " "),
+        )
         for row, line in enumerate(lines)
         for separator in dict.fromkeys(usual + ",;\t|")
     ]

@@ -34,6 +34,7 @@ class ImportOptions(BaseModel):
     since: float | str | None = None
     until: float | str | None = None
     busiest: float | str | None = None
+    smooth: bool = False
     cluster: str | None = None
 
     def rules(self, nodes: list[str], dropped: list[str]) -> Rules:

@@ -27,6 +27,7 @@ from cachenet._model.scenario import Scenario
 from cachenet._model.units import Units
 
 _Path = str | os.PathLike[str]
+_SPREADSHEET_DAYS = 33_000, 62_000  # 1990 to 2069
 _Trace = Callable[[], Iterable[pl.DataFrame]]
 
 
@@ -150,7 +151,9 @@ def _demand(requests: Requests, given: ImportOptions, notes: list[str]) -> pl.Da
         notes.append(
             f"Rates are {1 / given.sampled:,.6g} times the log's. The trace and the profile are the sample's."
         )
-    start, seconds = None, 0.0
+    if _SPREADSHEET_DAYS[0] < requests.start < requests.end < _SPREADSHEET_DAYS[1]:
+        notes.append("The times are read as seconds. If they are a spreadsheet's days, format them as dates.")
+    counts, seconds = requests.counts(), requests.end - requests.start
     if given.busiest is not None:
         seconds = max(Units().duration(given.busiest, "busiest period"), 1e-3)
         if seconds > requests.end - requests.start:
@@ -160,7 +163,13 @@ def _demand(requests: Requests, given: ImportOptions, notes: list[str]) -> pl.Da
             )
         start = requests.busiest(seconds)
         notes.append(f"Rates are those of the busiest {seconds:,.6g} s, from {shown_moment(start)}.")
-    return requests.demand(start, seconds).with_columns(pl.col("rate") / given.sampled)
+        counts = requests.counts(start, start + seconds)
+    if given.smooth:
+        counts, strength = requests.smoothed(counts)
+        notes.append(
+            f"Each node's counts are smoothed as if by {strength:,.0f} requests from the whole network."
+        )
+    return requests.demand(counts, seconds * given.sampled)
 
 
 def _summary(log: Log, requests: Requests) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Plan folders."""
 
+import dataclasses
 import json
 import os
 from pathlib import Path
@@ -9,9 +10,10 @@ import numpy as np
 import polars as pl
 
 from cachenet._io import plan_tables
+from cachenet._io.files import opened
 from cachenet._io.folders import replacing
 from cachenet._io.scenario_folder import check_format, write_csv
-from cachenet._io.tables import find_table, opened, read_table, require_folder, require_table
+from cachenet._io.tables import find_table, read_table, require_folder, require_table
 from cachenet._model import columns
 from cachenet._model.arrays import Floats, Ints, group_starts
 from cachenet._model.build import repeated
@@ -28,7 +30,7 @@ def write_plan(
     plan: Plan,
     evaluation: Evaluation,
     summary: dict[str, Any],
-    convergence: pl.DataFrame,
+    extras: dict[str, pl.DataFrame],
     folder: Path,
 ) -> None:
     with replacing(folder, "plan") as draft:
@@ -37,11 +39,12 @@ def write_plan(
         write_csv(plan_tables.routes_table(scenario, plan), draft / "routes.csv")
         write_csv(plan_tables.link_loads_table(scenario, evaluation), draft / "link_loads.csv")
         write_csv(plan_tables.cache_loads_table(scenario, plan, evaluation), draft / "cache_loads.csv")
-        if convergence.height > 1:
-            write_csv(convergence, draft / "convergence.csv")
-        if plan.certificate:
-            for name, frame in plan_tables.certificate_tables(scenario, plan.certificate).items():
-                write_csv(frame, draft / f"{name}.csv")
+        for name, frame in extras.items():
+            write_csv(frame, draft / f"{name}.csv")
+        for prefix, certificate in (("", plan.certificate), ("move_", plan.move_certificate)):
+            tables = plan_tables.certificate_tables(scenario, certificate) if certificate else {}
+            for name, frame in tables.items():
+                write_csv(frame, draft / f"{prefix}{name}.csv")
         (draft / "summary.json").write_text(
             json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8"
         )
@@ -75,7 +78,8 @@ def read_plan(scenario: Scenario, folder: str | os.PathLike[str]) -> Plan:
     paths, path_names = _paths(read_plan_table(folder, columns.PATHS), scenario)
     placement = _placement(read_plan_table(folder, columns.PLACEMENT), scenario)
     routes = _routes(read_plan_table(folder, columns.ROUTES), scenario, path_names)
-    return Plan(placement, paths, routes, fractions, _certificate(folder, scenario))
+    plain, with_moves = (_certificate(folder, scenario, prefix) for prefix in ("", "move_"))
+    return Plan(placement, paths, routes, fractions, plain, move_certificate=with_moves)
 
 
 def read_placement(scenario: Scenario, folder: Path) -> Placement:
@@ -147,14 +151,22 @@ def _spread(table: Table, column: str, position: Ints, count: int) -> Floats:
     return values[:count]
 
 
-def _certificate(folder: Path, scenario: Scenario) -> Certificate | None:
-    schemas = columns.LINK_PRICES, columns.CACHE_PRICES, columns.REQUEST_VALUES
+def _certificate(folder: Path, scenario: Scenario, prefix: str) -> Certificate | None:
+    *schemas, budget = (
+        dataclasses.replace(schema, name=prefix + schema.name)
+        for schema in (
+            columns.LINK_PRICES,
+            columns.CACHE_PRICES,
+            columns.REQUEST_VALUES,
+            columns.BUDGET_PRICE,
+        )
+    )
     if not all(find_table(folder, schema.name) for schema in schemas):
         return None
     links, caches, values = (read_plan_table(folder, schema) for schema in schemas)
     budget_price = 0.0
-    if find_table(folder, columns.BUDGET_PRICE.name):
-        table = read_plan_table(folder, columns.BUDGET_PRICE)
+    if find_table(folder, budget.name):
+        table = read_plan_table(folder, budget)
         budget_price = float(_spread(table, "price", np.zeros(table.frame.height, np.int64), 1)[0])
     return Certificate(
         _spread(links, "price", link_rows(links, scenario), len(scenario.links)),

@@ -1,5 +1,6 @@
 """Finding and reading a table in any of its file types. A workbook's sheet has the path `book.xlsx/sheet`."""
 
+import contextlib
 import csv
 import io
 import tomllib
@@ -100,20 +101,28 @@ def header_and_body(data: bytes, path: Path, schema: Schema) -> tuple[Header, by
 def read_body(body: bytes, header: Header, path: Path, first_row: int) -> Table:
     names, separator = distinct(header.names), header.separator
     numbered = separator.join(map(str, range(len(names)))).encode()
-    try:
-        frame = pl.read_csv(b"%b\n%b" % (numbered, body), separator=separator, infer_schema=False)
-    except pl.exceptions.PolarsError:
+    frame = None
+    if not header.spaced:
+        with contextlib.suppress(pl.exceptions.PolarsError):
+            frame = pl.read_csv(b"%b\n%b" % (numbered, body), separator=separator, infer_schema=False)
+    if frame is None:
         frame = _read_slowly(body, header, path, first_row)
+    if len(names) > 1 and frame["1"].has_nulls():  # a line of spaces is an empty row
+        blank = (pl.nth(0).str.strip_chars() == "") & pl.all_horizontal(pl.exclude("0").is_null())
+        frame = frame.with_columns(pl.when(~blank).then(pl.nth(0)))
     frame.columns = names
     return Table.numbered(frame, path, first_row, separator)
 
 
 def _read_slowly(body: bytes, header: Header, path: Path, first_row: int) -> pl.DataFrame:
-    """For what Polars refuses: this reads a stray quote inside a cell as text, and can name a bad row."""
+    """For what Polars cannot do: skip spaces after separators, take a stray quote as text, name a bad row."""
     rows, width = list[list[str]](), len(header.names)
     try:
         for cells in csv.reader(
-            io.StringIO(body.decode(), newline=""), delimiter=header.separator, strict=True
+            io.StringIO(body.decode(), newline=""),
+            delimiter=header.separator,
+            strict=True,
+            skipinitialspace=header.spaced,
         ):
             if any(cells[width:]):
                 cause = f"there are {len(cells)} cells, but the header has {width}"

@@ -1,5 +1,6 @@
 """The lower bound that a certificate proves. docs/model.md derives it."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ import numpy as np
 from cachenet._model.arrays import Flags, Floats, Ints, group_starts
 from cachenet._model.costs import cheapest_flows, cheapest_storage, link_costs, storage_costs
 from cachenet._model.graph import distances_to
-from cachenet._model.jit import in_parallel, kernel, spans
+from cachenet._model.jit import in_parallel, kernel, spans, wide
+from cachenet._model.moves import Suppliers, fee, suppliers_of
 from cachenet._model.plan import Certificate
 from cachenet._model.scenario import Scenario, cache_sites, traffic
 
@@ -28,10 +30,14 @@ class _Terms(NamedTuple):
     sites: Ints
     distance: Floats
     nearest_first: Ints
+    suppliers: Suppliers
 
 
-def certified_bound(scenario: Scenario, certificate: Certificate) -> float:
-    """No feasible plan, whole or fractional, split or single-path, costs less than this."""
+def certified_bound(scenario: Scenario, certificate: Certificate, with_moves: bool = False) -> float:
+    """No feasible plan, whole or fractional, split or single-path, costs less than this.
+
+    `with_moves` adds a replan's charge for new copies, to the cost and to the bound.
+    """
     items, demand, pins, sites = scenario.items, scenario.demand, scenario.pins, cache_sites(scenario)
     link_price = np.maximum(certificate.link_price, 0.0)
     cache_price = np.where(scenario.nodes.cache_capacity > 0, certificate.cache_price, 0.0)
@@ -51,6 +57,7 @@ def certified_bound(scenario: Scenario, certificate: Certificate) -> float:
         sites,
         distance,
         sites[np.argsort(distance[:, sites], axis=1)],
+        suppliers_of(scenario if with_moves else dataclasses.replace(scenario, moves=None)),
     )
     by_item = np.zeros(len(items))
     in_parallel(
@@ -99,6 +106,8 @@ def _item_terms(terms: _Terms, first: int, last: int, saving: Floats, by_item: F
                 total += terms.cache_price[site] * size - saving[site]
             saving[site] = -np.inf  # the plan has no choice here, so the sum below passes over it
         for site in terms.sites:
-            total += min(0.0, terms.cache_price[site] * size - saving[site])
+            loss = terms.cache_price[site] * size - saving[site]
+            if loss < 0:
+                total += min(0.0, loss + fee(terms.suppliers, item, wide(site)) * size)
             saving[site] = 0.0
         by_item[item] = total

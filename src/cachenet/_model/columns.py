@@ -222,6 +222,14 @@ SITES = Schema(
     "sites",
     (_name("match", "A site code, a range of addresses, a host suffix or `*`"), _name("node", "Its node")),
 )
+ADDRESSES = Schema(
+    "addresses",
+    (
+        _name("node", "A node"),
+        _name("address", "Where its neighbours reach it"),
+        Column("backend", "name", "For an origin, the server that has its content"),
+    ),
+)
 ASSIGNMENT = Schema(
     "assignment",
     (
@@ -285,6 +293,16 @@ REQUEST_VALUES = Schema(
     (_name("node", "The node that asks"), _name("item", "What it asks for"), _claim("value", "Its value")),
 )
 BUDGET_PRICE = Schema("budget_price", (_claim("price", "The price of a unit of the storage budget"),))
+CHANGES = Schema(
+    "changes",
+    (
+        _name("node", "A cache"),
+        _name("item", "What changes there since the previous plan"),
+        Column("action", "choice", "`fetch` or `evict`", required=True, choices=("fetch", "evict")),
+        Column("share", "number", "How much of the item", default=1.0),
+        Column("size", "number", "The size of that; unknown for an item that is gone"),
+    ),
+)
 CONVERGENCE = Schema(
     "convergence",
     (
@@ -301,6 +319,7 @@ PLAN_TABLES = (
     ROUTES,
     LINK_LOADS,
     CACHE_LOADS,
+    CHANGES,
     CONVERGENCE,
     LINK_PRICES,
     CACHE_PRICES,

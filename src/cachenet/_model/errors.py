@@ -4,6 +4,7 @@ import difflib
 import functools
 from collections.abc import Iterable, Sequence
 from typing import Any
+from unicodedata import normalize
 
 _SHOWN = 5
 _SUGGESTION_POOL = 20_000
@@ -35,4 +36,6 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the closest known name, or nothing."""
     by_folded = {other.casefold(): other for other, _ in zip(known, range(_SUGGESTION_POOL), strict=False)}
     close = difflib.get_close_matches(name.strip().casefold(), by_folded, n=1, cutoff=0.75)
+    if close and name != (other := by_folded[close[0]]) and normalize("NFC", name) == normalize("NFC", other):
+        return f"Did you mean {other!a}? This one spells its accents as {name!a}. "
     return f"Did you mean {by_folded[close[0]]!r}? " if close else ""

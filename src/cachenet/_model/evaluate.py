@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cachenet._model.arrays import Flags, Floats, Ints, find, gather, owners, pair_key, sum_by
+from cachenet._model.arrays import Flags, Floats, Ints, find, owners, pair_key, sum_by
 from cachenet._model.costs import MM1, link_costs, storage_costs
+from cachenet._model.moves import move_charge, share_in
 from cachenet._model.plan import Paths, Placement, Plan, Routes
 from cachenet._model.scenario import TOLERANCE, Scenario, find_links, is_origin, link_label, traffic
 
@@ -23,10 +24,16 @@ class Evaluation:
     faults: tuple[str, ...]
     link_flow: Floats = field(repr=False)
     cache_used: Floats = field(repr=False)
+    move_charge: float = 0.0
 
     @property
     def cost(self) -> float:
         return self.routing_cost + self.storage_cost
+
+    @property
+    def total(self) -> float:
+        """The cost, and in a replan the charge for new copies."""
+        return self.cost + self.move_charge
 
     @property
     def feasible(self) -> bool:
@@ -54,6 +61,7 @@ def evaluate(scenario: Scenario, plan: Plan) -> Evaluation:
         faults=faults,
         link_flow=flow,
         cache_used=used,
+        move_charge=move_charge(scenario, plan.placement),
     )
 
 
@@ -106,13 +114,6 @@ def _pair(scenario: Scenario, item: Ints, node: Ints, index: int) -> str:
     return f"{scenario.items.name[int(item[index])]!r} at {scenario.nodes.name[int(node[index])]!r}"
 
 
-def _stored(scenario: Scenario, placement: Placement, item: Ints, node: Ints) -> Floats:
-    count = len(scenario.nodes)
-    return gather(
-        placement.share, find(pair_key(placement.item, placement.node, count), pair_key(item, node, count))
-    )
-
-
 def _placement_faults(scenario: Scenario, plan: Plan) -> Iterator[str]:
     placement, pins, share = plan.placement, scenario.pins, plan.placement.share
 
@@ -129,7 +130,7 @@ def _placement_faults(scenario: Scenario, plan: Plan) -> Iterator[str]:
     if placement.offset is not None:
         outside = (placement.offset < 0) | (placement.offset > 1)
         yield from faults_where(outside, lambda i: f"{copy(i)} starts outside the item")
-    held = _stored(scenario, placement, pins.item, pins.node)
+    held = share_in(placement, pins.item, pins.node, len(scenario.nodes))
     broken = np.where(pins.must, held < 1 - TOLERANCE, held > TOLERANCE)
     yield from faults_where(
         broken, lambda i: f"the pin on {_pair(scenario, pins.item, pins.node, i)} is broken"
@@ -158,7 +159,7 @@ def _route_faults(
     yield from faults_where(short, lambda i: f"{request(i)} has shares that sum to {served[i]:.7g}, not 1")
     draws, draw = np.unique(pair_key(routes.request[cached], source[cached], count), return_inverse=True)
     asker, holder = np.divmod(draws, count)
-    stored = _stored(scenario, plan.placement, demand.item[asker], holder)
+    stored = share_in(plan.placement, demand.item[asker], holder, count)
     yield from faults_where(
         sum_by(draw, routes.share[cached], len(draws)) > stored + TOLERANCE,
         lambda i: (

@@ -77,7 +77,8 @@ class Plan:
     """A planner's answer. It holds no cost: `evaluate` prices every plan.
 
     `lower_bound` is for a bound that the planner proved by other means than a certificate. `details` is
-    strict JSON about the search, which goes into the summary.
+    strict JSON about the search, which goes into the summary. In a replan, `lower_bound` and
+    `move_certificate` are about the cost and the charge for new copies together.
     """
 
     placement: Placement
@@ -88,6 +89,7 @@ class Plan:
     lower_bound: float | None = None
     impossibility: Impossibility | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    move_certificate: Certificate | None = None
 
     def __repr__(self) -> str:
         return f"<Plan: {len(self.placement)} copies, {len(self.routes)} routes on {len(self.paths)} paths>"

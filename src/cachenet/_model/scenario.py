@@ -9,6 +9,7 @@ import polars as pl
 
 from cachenet._model.arrays import Flags, Floats, Ints, find, group_starts, owners, pair_key
 from cachenet._model.columns import LINK_MODELS, PIN_RULES
+from cachenet._model.plan import Certificate, Placement
 from cachenet._model.units import Units
 
 TOLERANCE = 1e-6  # relative, on every hard limit
@@ -86,6 +87,18 @@ class Pins:
         return len(self.item)
 
 
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """What the caches hold before a replan, and `price[to, from]` for each unit of size that is fetched.
+
+    `start` has the previous plan's prices, if it had any.
+    """
+
+    held: Placement
+    price: Floats
+    start: Certificate | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
     """A network, a catalog and the demand for it.
@@ -102,6 +115,7 @@ class Scenario:
     name: str = ""
     units: Units = field(default_factory=Units)
     budget: float = math.inf
+    moves: Moves | None = None
 
     @classmethod
     def from_tables(

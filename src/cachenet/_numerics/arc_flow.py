@@ -24,6 +24,7 @@ from cachenet._model.arrays import (
 )
 from cachenet._model.costs import CUBIC, LINEAR, MM1, link_costs, link_slopes, storage_costs, storage_slopes
 from cachenet._model.graph import distances_to
+from cachenet._model.moves import fees
 from cachenet._model.plan import Placement, Plan, fractions_of
 from cachenet._model.scenario import Scenario, traffic
 from cachenet._numerics.catalog import catalog_of, pinned_storage, with_pins
@@ -143,9 +144,11 @@ class ArcFlow:
             pair_key(item, node, len(capacity))[keep], return_inverse=True
         )
         self._remote = np.flatnonzero(remote)
-        self._copy, self._draw, self._flow = (
-            self.program.add_variables(len(each), upper=1.0)
-            for each in (self._copy_key, self._draw_node, self._flow_link)
+        item, node = np.divmod(self._copy_key, len(capacity))
+        charge = fees(catalog.suppliers, item, node) * catalog.size[item] / self._scale
+        self._copy = self.program.add_variables(len(item), charge, upper=1.0)
+        self._draw, self._flow = (
+            self.program.add_variables(len(each), upper=1.0) for each in (self._draw_node, self._flow_link)
         )
 
     def _add_conservation(self) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cachenet._model.arrays import Floats, Ints, find, group_starts, owners, pair_key, sum_by, take_runs
 from cachenet._model.jit import helper
+from cachenet._model.moves import Suppliers, suppliers_of
 from cachenet._model.plan import Placement
 from cachenet._model.scenario import TOLERANCE, Scenario, is_origin
 
@@ -21,6 +22,7 @@ class Catalog(NamedTuple):
     source_node: Ints
     ban_start: Ints
     ban_node: Ints
+    suppliers: Suppliers
 
 
 def catalog_of(scenario: Scenario, pinned: bool = True) -> Catalog:
@@ -37,6 +39,7 @@ def catalog_of(scenario: Scenario, pinned: bool = True) -> Catalog:
         source_node,
         group_starts(pins.item[~pins.must], len(items)),
         pins.node[~pins.must],
+        suppliers_of(scenario),
     )
 
 
@@ -45,6 +48,10 @@ def take(catalog: Catalog, items: Ints) -> tuple[Catalog, Ints]:
     request_start, requests = take_runs(catalog.request_start, items)
     source_start, sources = take_runs(catalog.source_start, items)
     ban_start, bans = take_runs(catalog.ban_start, items)
+    suppliers = catalog.suppliers
+    if len(suppliers.price):
+        start, entries = take_runs(suppliers.start, items)
+        suppliers = Suppliers(start, suppliers.node[entries], suppliers.price)
     part = Catalog(
         catalog.size[items],
         request_start,
@@ -54,6 +61,7 @@ def take(catalog: Catalog, items: Ints) -> tuple[Catalog, Ints]:
         catalog.source_node[sources],
         ban_start,
         catalog.ban_node[bans],
+        suppliers,
     )
     return part, requests
 

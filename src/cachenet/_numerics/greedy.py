@@ -10,6 +10,7 @@ import numpy as np
 
 from cachenet._model.arrays import Floats, Ints
 from cachenet._model.jit import helper, kernel
+from cachenet._model.moves import fee
 from cachenet._model.plan import Placement
 from cachenet._numerics.catalog import Catalog, merge
 from cachenet._numerics.heap import Heap, new_heap, pop, push
@@ -89,7 +90,9 @@ def _best_copy(
     best_node, best_gain = -1, 0.0
     for node in range(len(saving)):
         if saving[node] * size > best_gain and size <= room(storage, node):
-            gain = saving[node] * size - extra_cost(storage, node, size)
+            gain = (saving[node] - fee(catalog.suppliers, item, node)) * size - extra_cost(
+                storage, node, size
+            )
             if gain > best_gain:
                 best_node, best_gain = node, gain
         saving[node] = 0.0

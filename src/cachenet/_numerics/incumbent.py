@@ -21,7 +21,7 @@ class Incumbent:
     @property
     def cost(self) -> float:
         """Infinite until there is a feasible plan."""
-        return self.evaluation.cost if self.evaluation.feasible else math.inf
+        return self.evaluation.total if self.evaluation.feasible else math.inf
 
     def offer(self, plan: Plan) -> Evaluation:
         evaluation = evaluate(self._scenario, plan)
@@ -41,4 +41,4 @@ class Incumbent:
     def _rank(self, evaluation: Evaluation) -> tuple[bool, float, float]:
         flow = evaluation.link_flow
         excess = np.where(overloaded(self._scenario, flow), flow - self._scenario.links.capacity, 0.0)
-        return not evaluation.feasible, float(excess.sum()), evaluation.cost
+        return not evaluation.feasible, float(excess.sum()), evaluation.total

@@ -7,7 +7,7 @@ import numpy as np
 from cachenet._model.arrays import Floats, Ints, group_starts, offsets, owners
 from cachenet._model.jit import in_parallel, kernel, spans
 from cachenet._model.plan import Placement, Plan, Routes, fractions_of
-from cachenet._model.scenario import Scenario
+from cachenet._model.scenario import Scenario, traffic
 from cachenet._numerics.catalog import Catalog, catalog_of, nearest_source, with_pins
 from cachenet._numerics.shortest_paths import Trees, network_of, shortest_trees, tree_paths
 
@@ -57,6 +57,15 @@ def nearest_plan(scenario: Scenario, chosen: Placement, pinned: bool = True) -> 
     request = owners(draws.start)
     paths, path = tree_paths(trees, draws.source, catalog.request_node[request])
     return Plan(with_pins(scenario, chosen), paths, Routes(request, path, draws.share), fractions_of(chosen))
+
+
+def delivery_cost(scenario: Scenario, copies: Placement, length: Floats) -> float:
+    """Of serving each request from the nearest copies or sources, if links had these fixed costs."""
+    trees, demand = shortest_trees(network_of(scenario), length), scenario.demand
+    draws = nearest_draws(catalog_of(scenario), holdings_of(copies, len(scenario.items)), trees)
+    request = owners(draws.start)
+    distance = trees.distance[demand.node[request], draws.source]
+    return float(np.sum(np.take(traffic(scenario), request) * distance * draws.share))
 
 
 @kernel

@@ -18,7 +18,7 @@ KNEE = 1 - 1e-4  # the load of a queue that counts as its limit, and above which
 
 
 class Resources(NamedTuple):
-    """The directed links, then one cache for each node, then the budget."""
+    """The directed links, then one cache for each node, the charge for moves, and the budget."""
 
     kind: Ints
     weight: Floats
@@ -32,15 +32,15 @@ class Resources(NamedTuple):
 def resources_of(scenario: Scenario) -> Resources:
     links, nodes = scenario.links, scenario.nodes
     curved = (nodes.cache_exponent > 1) & (nodes.cache_price > 0)
-    kind = np.concatenate([links.model, np.where(curved, POWER, LINEAR), [LINEAR]]).astype(np.int32)
+    kind = np.concatenate([links.model, np.where(curved, POWER, LINEAR), [LINEAR] * 2]).astype(np.int32)
     link_limit = np.where(links.model == MM1, links.capacity * KNEE, links.capacity)
     # A node without a cache is offered nothing, so it needs no limit.
     cache_limit = np.where(nodes.cache_capacity > 0, nodes.cache_capacity, np.inf)
     return Resources(
         kind,
-        np.concatenate([links.cost, nodes.cache_price, [0.0]]),
-        np.concatenate([links.capacity, nodes.cache_exponent, [1.0]]),
-        np.concatenate([link_limit, cache_limit, [scenario.budget]]),
+        np.concatenate([links.cost, nodes.cache_price, [1.0, 0.0]]),
+        np.concatenate([links.capacity, nodes.cache_exponent, [1.0, 1.0]]),
+        np.concatenate([link_limit, cache_limit, [np.inf, scenario.budget]]),
         np.zeros(len(kind)),
         np.zeros(len(kind)),
         np.full(len(kind), np.inf),

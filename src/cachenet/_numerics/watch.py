@@ -43,6 +43,16 @@ class Watch:
     def seconds_left(self) -> float:
         return 0.0 if self.interrupted else max(0.0, self._limit - self.seconds)
 
+    def aside(self) -> "Watch":
+        """One with the time that is left, for a search whose figures are not this one's."""
+
+        def relay(progress: Progress) -> None:
+            self.report(progress.stage)
+            other.interrupted = self.interrupted
+
+        other = Watch(self.seconds_left, relay)
+        return other
+
     def should_stop(self, share: float = 1.0) -> bool:
         """Whether the user has interrupted, or this share of the time limit has passed."""
         return self.interrupted or self.seconds >= share * self._limit

@@ -55,7 +55,20 @@ def answer(facts: Facts) -> list[str]:
         return [f"To run this plan, add {some(needs)}."] if needs else []
     proof = "" if facts.summary["gap"] is None else "proved to be "
     overload = "" if facts.uncached.max_link_utilisation < 1 else " Without caches, links would overload."
-    return [f"{_saving(facts)} It is {proof}{quality(facts.summary['gap'])}.{overload}", *_what_to_buy(facts)]
+    headline = f"{_saving(facts)} It is {proof}{quality(facts.summary['gap'])}.{overload}"
+    return [headline, *deployment(facts.summary, facts.scenario.units), *_what_to_buy(facts)]
+
+
+def deployment(summary: dict[str, Any], units: Units) -> Iterator[str]:
+    if share := summary["lru_share"]:
+        yield f"It leaves {percent(share)} of each cache to LRU, whose hits these figures leave out."
+    if moves := summary["moves"]:
+        size = f"{units.show_size(moves['fetched_size'])}, {percent(moves['fetched_share'])} of their content"
+        fetched = counted(moves["fetched"], "item")
+        yield f"Since the previous plan, caches fetch {fetched} ({size}) and evict {moves['evicted']:,}."
+        if moves["move_cost"] or moves["payback"]:
+            charge, total = number(moves["charge"]), number(moves["total"])
+            yield f"With a charge of {charge} for that, the total of {total} is {quality(moves['gap'])}."
 
 
 def figures(facts: Facts) -> dict[str, str]:

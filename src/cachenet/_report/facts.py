@@ -26,6 +26,7 @@ class Facts:
     summary: dict[str, Any]
     upgrades: pl.DataFrame
     convergence: pl.DataFrame
+    failures: pl.DataFrame | None
 
     @functools.cached_property
     def uncached(self) -> Evaluation:

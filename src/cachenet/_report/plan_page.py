@@ -12,6 +12,7 @@ from cachenet._report.answer import amount_in_words, answer, figures, why_infeas
 from cachenet._report.facts import Facts
 from cachenet._report.network_map import Load, NetworkMap
 from cachenet._report.page import Page, Report, Section
+from cachenet._report.survival import survival_section
 from cachenet._report.tables import Sheet
 
 
@@ -24,7 +25,10 @@ def plan_report(facts: Facts, doubts: Sequence[str] = ()) -> Report:
     if doubts:
         faults.append(f"The plan's folder fails its check: {doubts[0]}. The figures here are recomputed.")
     sizes = f"{counted(len(scenario.nodes), 'node')} and {counted(len(scenario.items), 'item')}"
-    sections = [_network(facts), _costs(facts), *_caches(facts), _upgrades(facts), *_convergence(facts)]
+    sections = [_network(facts), _costs(facts), *_caches(facts), _upgrades(facts)]
+    if facts.failures is not None:
+        sections.append(survival_section(facts.failures))
+    sections += _convergence(facts)
     footer = f"{sizes}, planned by {summary['planner']}."
     title = scenario.name or "Scenario"
     return Report(Page("Cache plan", title, answer(facts), sections, faults, figures(facts), footer))

@@ -8,7 +8,7 @@
 
 import math
 
-from cachenet._model.arrays import Records
+from cachenet._model.arrays import Ints, Records
 from cachenet._model.jit import helper, inlined, kernel, wide
 from cachenet._numerics.dice import uniform
 from cachenet._simulation.callback import call
@@ -60,6 +60,15 @@ def set_capacity(store: Store, node: int, capacity: float, grain: float) -> None
             part = max(1, math.floor(part / grain + 1e-9)) * grain
         cache["share"] = min(part, capacity) + slack / 2
     _shrink(store, node)
+
+
+@kernel
+def discard(store: Store, item: Ints, node: Ints) -> None:
+    """Take these out of the LRU caches that hold them."""
+    for copy in range(len(item)):
+        index = find(store, wide(node[copy]), wide(item[copy]))
+        if index:
+            _drop(store, index)
 
 
 @inlined

@@ -6,7 +6,7 @@ from cachenet._model.arrays import Flags, Floats, Ints, counted_keys, sum_by
 from cachenet._model.costs import storage_costs
 from cachenet._model.evaluate import storage_used
 from cachenet._model.plan import Placement, Plan
-from cachenet._model.scenario import cache_sites
+from cachenet._model.scenario import Scenario, cache_sites
 from cachenet._numerics.catalog import no_copies, select
 from cachenet._numerics.dice import new_dice
 from cachenet._simulation import eviction, strategies
@@ -32,7 +32,7 @@ class Network:
         self.displaced = 0  # copies of the plan that gave way to the LRU share
         self._arrivals: tuple[Ints, Floats] = np.zeros(0, np.int64), np.zeros(0)
         self._plan: Plan | None = None
-        self._planned_capacity = self.capacity
+        self._planned_capacity, self._lru_share = self.capacity, settings.lru_share
         self._fixed, self._fixed_size, self._room = no_copies(), np.zeros(count), np.zeros(count)
         self.link_down, self.cache_down, self.link_cost = setup.failures.state_at(-1.0)
         sizes = setup.scenario.items.size
@@ -127,7 +127,7 @@ class Network:
 
     def follow(self, plan: Plan) -> None:
         require_followable(self.scenario, plan)
-        used, share = storage_used(self.scenario, plan.placement), self._setup.settings.lru_share
+        used, share = storage_used(self.scenario, plan.placement), self._lru_share
         self._planned_capacity = np.where(np.isinf(self.capacity), used, self.capacity)
         self._plan = within(self.scenario, plan, (1 - share) * self._planned_capacity) if share else plan
         self.displaced = len(plan.placement) - len(self._plan.placement)
@@ -136,6 +136,13 @@ class Network:
             storage_used(self.scenario, self._plan.placement),
         )
         self.world = self.world._replace(forwarding=no_choices())
+        self._refresh()
+
+    def adopt(self, made_for: Scenario, plan: Plan) -> None:
+        """Follow a plan for other demand, and give LRU all the room that it leaves."""
+        eviction.discard(self.world.store, plan.placement.item, plan.placement.node)
+        self.scenario, self._plan, self._lru_share = made_for, plan, 1.0
+        self._fixed, self._fixed_size = plan.placement, storage_used(made_for, plan.placement)
         self._refresh()
 
     def place(self, copies: Placement, size: Floats) -> None:
@@ -187,7 +194,7 @@ class Network:
         self._longest_route = int(np.diff(self.world.routes.path_start).max(initial=0))
         room = np.maximum(self.capacity - self._fixed_size, 0.0)
         if plan or setup.plan:
-            room = np.minimum(room, setup.settings.lru_share * self._planned_capacity)
+            room = np.minimum(room, self._lru_share * self._planned_capacity)
         before, self._room = (
             self._room,
             np.where(works & (strategy != strategies.NO_CACHE), room, 0.0) * setup.settings.sample,

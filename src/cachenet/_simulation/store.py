@@ -79,6 +79,12 @@ def enlarged(store: Store) -> Store:
     return larger
 
 
+def contents(store: Store) -> tuple[Ints, Ints]:
+    """The item and the node of everything that is stored."""
+    body = store.entries[1 + 4 * len(store.caches) :]
+    return body["item"][body["queue"] < GHOST], body["node"][body["queue"] < GHOST]
+
+
 def empty_cache(store: Store, node: int) -> None:
     heads = np.arange(1 + 4 * node, 5 + 4 * node)
     body = store.entries[1 + 4 * len(store.caches) :]

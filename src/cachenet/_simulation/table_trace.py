@@ -13,16 +13,23 @@ from cachenet._model.table import Table
 from cachenet._simulation.chunk import UNFORESEEN, Chunk
 from cachenet._simulation.homes import Homes
 
+_GIVE_ORIGIN = "To replay items that the scenario does not list, say where they live with --origin."
+
 
 class TableTrace:
     """Items that the scenario does not list are refused, unless `origin` says where they live."""
 
     def __init__(
-        self, scenario: Scenario, homes: Homes, batches: Iterable[Table], origin: int | None
+        self,
+        scenario: Scenario,
+        homes: Homes,
+        batches: Iterable[Table],
+        origin: int | None,
+        otherwise: str = _GIVE_ORIGIN,
     ) -> None:
         self.notes: list[str] = []
         self._times: Times | None = None
-        self.item_names = scenario.items.name
+        self.item_names, self._otherwise = scenario.items.name, otherwise
         self._scenario, self._batches, self._origin = scenario, batches, origin
         self._size, self._home = scenario.items.size, homes.of_item
 
@@ -60,8 +67,7 @@ class TableTrace:
     def _items(self, table: Table) -> Ints:
         if self._origin is not None:
             self._learn(table.frame.filter(~pl.col("item").is_in(self.item_names.implode())))
-        fix = "To replay items that the scenario does not list, say where they live with --origin."
-        return table.indices("item", self.item_names, "items", fix)
+        return table.indices("item", self.item_names, "items", self._otherwise)
 
     def _learn(self, rows: pl.DataFrame) -> None:
         new, listed = rows.unique("item", keep="first", maintain_order=True), self._scenario.items.size

@@ -1,4 +1,4 @@
-"""The changes that a sweep can make to a scenario."""
+"""The changes that a study can make to a scenario."""
 
 import dataclasses
 import math
@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cachenet._model.arrays import sum_by
 from cachenet._model.costs import MM1
 from cachenet._model.errors import InputError
 from cachenet._model.scenario import TOLERANCE, Scenario
+from cachenet._numerics.catalog import pinned_storage
 
 CHANGES = {
     "cache_size": "Size of each cache",
@@ -51,7 +51,7 @@ def amount(scenario: Scenario, change: str, setting: Setting) -> float:
 
 
 def changed(scenario: Scenario, settings: Mapping[str, Setting]) -> Scenario:
-    nodes, links, demand, pins = scenario.nodes, scenario.links, scenario.demand, scenario.pins
+    nodes, links, demand = scenario.nodes, scenario.links, scenario.demand
     has_cache = nodes.cache_capacity > 0
     for change, setting in settings.items():
         value = amount(scenario, change, setting)
@@ -69,7 +69,17 @@ def changed(scenario: Scenario, settings: Mapping[str, Setting]) -> Scenario:
             links = dataclasses.replace(links, capacity=capacity)
         else:
             demand = dataclasses.replace(demand, rate=demand.rate * value)
-    pinned = sum_by(pins.node[pins.must], scenario.items.size[pins.item[pins.must]], len(nodes))
-    if (pinned > nodes.cache_capacity * (1 + TOLERANCE)).any():
+    if (pinned_storage(scenario) > nodes.cache_capacity * (1 + TOLERANCE)).any():
         raise InputError("the pinned copies do not fit in caches of this size", "Pin fewer.")
     return dataclasses.replace(scenario, nodes=nodes, links=links, demand=demand)
+
+
+def leaving_to_lru(scenario: Scenario, share: float) -> Scenario:
+    """The scenario with only the rest of each limited cache, or what its pinned copies need."""
+    if not 0 <= share <= 1:
+        raise InputError(f"the LRU share cannot be {share}", "Write a number from 0 to 1.")
+    capacity = scenario.nodes.cache_capacity.copy()
+    capacity[np.isfinite(capacity)] *= 1 - share
+    capacity = np.maximum(capacity, pinned_storage(scenario))
+    nodes = dataclasses.replace(scenario.nodes, cache_capacity=capacity)
+    return dataclasses.replace(scenario, nodes=nodes) if share else scenario

@@ -1,5 +1,6 @@
 """Checking a plan folder: that the plan is feasible, and that the folder claims only what is so."""
 
+import dataclasses
 import math
 import os
 from collections.abc import Iterator
@@ -9,17 +10,21 @@ from typing import Any
 import numpy as np
 
 from cachenet._io.plan_folder import link_rows, read_plan, read_plan_table, read_summary
+from cachenet._io.plan_tables import placement_table
 from cachenet._io.tables import find_table
 from cachenet._model import columns
 from cachenet._model.arrays import Floats, Ints
 from cachenet._model.build import with_budget
 from cachenet._model.certificate import certified_bound
 from cachenet._model.costs import link_costs, storage_costs
+from cachenet._model.errors import InputError
 from cachenet._model.evaluate import Evaluation, evaluate, faults_where, utilisation
+from cachenet._model.moves import Tariff, moves_from
 from cachenet._model.plan import Plan
 from cachenet._model.scenario import Scenario
 from cachenet._model.table import Table
 from cachenet._studies.judging import finite, gap_between, measured, option_faults
+from cachenet._studies.moving import Origin, changes, held_before, move_figures
 from cachenet._studies.planning import ScenarioSource, open_scenario
 
 _AGREEMENT = 1e-5
@@ -44,6 +49,28 @@ def open_plan(
     return problem, read_plan(problem, folder), summary
 
 
+def lru_share_of(summary: dict[str, Any]) -> float:
+    return summary["lru_share"] if _is_number(summary.get("lru_share")) else 0.0
+
+
+def replanned(
+    scenario: Scenario, plan: Plan, summary: dict[str, Any], folder: Path
+) -> tuple[Scenario, Origin | None]:
+    """For a replan, the scenario with what the caches held before, which follows from the changes."""
+    if (moves := summary.get("moves")) is None:
+        return scenario, None
+    flat, payback = (moves.get(key) if isinstance(moves, dict) else -1 for key in ("move_cost", "payback"))
+    if not all(x is None or (_is_number(x) and x >= 0) for x in (flat, payback)):
+        raise InputError(
+            "its moves have no usable move_cost or payback", "Plan again.", file=folder / "summary.json"
+        )
+    before = held_before(placement_table(scenario, plan), read_plan_table(folder, columns.CHANGES).frame)
+    origin = Origin(Tariff(flat, payback), before.retired(scenario))
+    return dataclasses.replace(
+        scenario, moves=moves_from(scenario, before.held(scenario), origin.tariff)
+    ), origin
+
+
 def verdict(problem: Scenario, plan: Plan, summary: dict[str, Any], folder: Path) -> dict[str, Any]:
     evaluation = evaluate(problem, plan)
     options = summary.get("options")
@@ -57,6 +84,17 @@ def verdict(problem: Scenario, plan: Plan, summary: dict[str, Any], folder: Path
         *_false_bounds(summary, bound, None if broken else evaluation.cost),
         *_false_loads(folder, problem, plan, evaluation),
     ]
+    moves, (replan, origin) = None, replanned(problem, plan, summary, folder)
+    if replan.moves and origin:
+        changed = changes(replan, replan.moves.held, plan.placement, origin.retired)
+        with np.errstate(over="ignore", invalid="ignore"):
+            moves = move_figures(replan, plan, evaluate(replan, plan), origin.tariff, changed)
+        actual = {key: moves[key] for key in ("fetched_size", "charge", "total")}
+        wrong = [
+            *_false_figures(summary["moves"], actual, feasible=False),
+            *_false_bounds(summary["moves"], moves["certified_bound"], None if broken else moves["total"]),
+        ]
+        faults += [f"of the moves, {fault}" for fault in wrong]
     return {
         "ok": not faults,
         "feasible": not broken,
@@ -64,6 +102,7 @@ def verdict(problem: Scenario, plan: Plan, summary: dict[str, Any], folder: Path
         "budget": finite(problem.budget),
         "certified_bound": bound,
         "gap": None if broken else gap_between(figures["cost"], bound),
+        "moves": moves,
         "faults": faults,
     }
 

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from cachenet._model.evaluate import Evaluation, evaluate
 from cachenet._model.plan import Plan
@@ -14,6 +15,11 @@ from cachenet._planners.baselines import plan_none
 def finite(value: float | None) -> float | None:
     """Strict JSON has null for what is unknown or infinite."""
     return float(value) if value is not None and math.isfinite(value) else None
+
+
+def strict_rows(frame: pl.DataFrame) -> list[dict[str, Any]]:
+    numbers = pl.col(pl.Float64)
+    return frame.with_columns(pl.when(numbers.is_finite()).then(numbers)).to_dicts()
 
 
 def measured(scenario: Scenario, evaluation: Evaluation) -> dict[str, Any]:
@@ -27,6 +33,10 @@ def measured(scenario: Scenario, evaluation: Evaluation) -> dict[str, Any]:
         "hit_ratio": finite(evaluation.hit_ratio),
         "byte_hit_ratio": finite(evaluation.byte_hit_ratio),
     }
+
+
+def best_bound(*bounds: float | None) -> float | None:
+    return max((x for x in map(finite, bounds) if x is not None), default=None)
 
 
 def gap_between(cost: float | None, bound: float | None) -> float | None:

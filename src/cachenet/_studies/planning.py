@@ -1,16 +1,22 @@
 """Running a planner and judging what it returns."""
 
+import dataclasses
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from cachenet._io.plan_tables import convergence_table
+from cachenet._io.plan_tables import certificate_tables, convergence_table
+from cachenet._io.previous import Previous, read_previous
 from cachenet._io.scenario_folder import read_scenario
 from cachenet._model.build import with_budget
+from cachenet._model.errors import InputError
 from cachenet._model.scenario import Scenario
 from cachenet._numerics.watch import Progress, Watch, changes, stopping_on_interrupt
 from cachenet._planners.base import Planner
 from cachenet._planners.registry import find_planner, parse_options, require_fit
+from cachenet._studies.changes import leaving_to_lru
+from cachenet._studies.moving import DEFAULT_MOVE_COST, starting_from
 from cachenet._studies.result import Record, Result
 
 ScenarioSource = Scenario | str | os.PathLike[str]
@@ -32,6 +38,9 @@ def plan(
     planner: str | Planner = "certified",
     *,
     budget: float | str | None = None,
+    previous: Result | str | os.PathLike[str] | None = None,
+    move_cost: float | str | None = None,
+    lru_share: float = 0.0,
     progress: Callable[[Progress], None] | None = None,
     **options: Any,
 ) -> Result:
@@ -41,6 +50,9 @@ def plan(
     "single-path"), `gap`, `time_limit` and `seed`. `budget` limits all storage together: a size, or a
     percentage of the catalog. The first Ctrl-C ends the search and returns the best plan so far.
 
+    `previous` is a result or a plan folder to start from, and `move_cost` the charge for each new copy: a
+    cost for each unit of size, a time, or a percentage. `lru_share` of each cache is left empty.
+
     >>> result = plan("example:abilene")
     >>> result.feasible and result.gap < 0.02
     True
@@ -48,10 +60,20 @@ def plan(
     chosen = planner if isinstance(planner, Planner) else find_planner(planner)
     settings = parse_options(chosen, options)
     problem = with_budget(open_scenario(scenario), budget)
-    require_fit(chosen, problem, settings)
+    if previous is None and move_cost is not None:
+        raise InputError("a move cost is for changes to an earlier plan", "Name it with --previous.")
+    earlier, origin = None if previous is None else _open_previous(previous), None
     watch = Watch(settings.time_limit, progress)
+    if earlier:
+        problem, origin = starting_from(
+            problem, earlier, DEFAULT_MOVE_COST if move_cost is None else move_cost
+        )
+    smaller = leaving_to_lru(problem, lru_share)
+    require_fit(chosen, smaller, settings)
     with stopping_on_interrupt(watch):
-        answer = chosen.solve(problem, settings, watch)
+        answer = chosen.solve(smaller, settings, watch)
+        if lru_share:  # what the planner proved holds for the smaller caches only
+            answer = dataclasses.replace(answer, lower_bound=None, impossibility=None)
         watch.report("checking")
         record = Record(
             chosen.name,
@@ -59,8 +81,18 @@ def plan(
             convergence_table([]),
             watch.interrupted,
             watch.seconds,
+            origin,
+            lru_share,
         )
         result = Result(problem, answer, record)
-    last = ("done", result.summary["cost"] if result.feasible else None, result.lower_bound, None)
-    result.convergence = convergence_table([*changes(watch), last])
+    figures = result.summary["moves"] or result.summary
+    last = ("done", result.evaluation.total if result.feasible else None, figures["lower_bound"], None)
+    result.convergence = convergence_table([*changes(watch), last][-1 if lru_share else 0 :])
     return result
+
+
+def _open_previous(source: Result | str | os.PathLike[str]) -> Previous:
+    if not isinstance(source, Result):
+        return read_previous(Path(source))
+    proof = source.plan.certificate
+    return Previous(source.placement, certificate_tables(source.scenario, proof) if proof else {})

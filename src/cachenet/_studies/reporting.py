@@ -8,24 +8,31 @@ from cachenet._io.plan_folder import read_convergence
 from cachenet._model.plan import Impossibility
 from cachenet._report.page import Report
 from cachenet._report.plan_page import plan_report
-from cachenet._studies.checking import open_plan, verdict
+from cachenet._studies.checking import lru_share_of, open_plan, replanned, verdict
 from cachenet._studies.planning import ScenarioSource
 from cachenet._studies.result import Record, Result, facts_of
 
 
-def report(scenario: ScenarioSource, folder: str | os.PathLike[str]) -> Report:
-    """The page about a plan folder, and its charts. For a plan in memory, use `Result.report`."""
+def report(scenario: ScenarioSource, folder: str | os.PathLike[str], *, survive: bool = False) -> Report:
+    """The page about a plan folder, and its charts. For a plan in memory, use `Result.report`.
+
+    Single failures are tried if `survive` is set, or if they were for the plan.
+    """
     folder = Path(folder)
     problem, plan, claimed = open_plan(scenario, folder)
     faults = verdict(problem, plan, claimed, folder)["faults"]
     options, infeasibility = (
         x if isinstance(x := claimed.get(key), dict) else {} for key in ("options", "infeasibility")
     )
+    problem, origin = replanned(problem, plan, claimed, folder)
     plan = dataclasses.replace(
         plan,
-        lower_bound=None if faults else claimed.get("lower_bound"),
+        lower_bound=None if faults else (claimed["moves"] if origin else claimed).get("lower_bound"),
         impossibility=Impossibility() if infeasibility.get("proved") is True else None,
     )
     planner = str(claimed.get("planner", "an unknown planner"))
-    result = Result(problem, plan, Record(planner, options, read_convergence(folder), False, None))
+    record = Record(planner, options, read_convergence(folder), False, None, origin, lru_share_of(claimed))
+    result = Result(problem, plan, record)
+    if survive or claimed.get("failures") is not None:
+        result.survive()
     return plan_report(facts_of(result), [fault for fault in faults if fault not in result.summary["faults"]])

@@ -1,6 +1,7 @@
 """A plan with its cost, its bound and its tables."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,10 +15,13 @@ from cachenet._model.evaluate import evaluate, overloaded
 from cachenet._model.plan import Plan
 from cachenet._model.scenario import TOLERANCE, Scenario, named_links
 from cachenet._numerics.carrying import carried_over
+from cachenet._numerics.watch import Progress, Watch
 from cachenet._report.answer import figures
 from cachenet._report.facts import Facts
 from cachenet._report.tables import figures_html
-from cachenet._studies.judging import finite, gap_between, measured, option_faults
+from cachenet._studies.judging import best_bound, finite, gap_between, measured, option_faults, strict_rows
+from cachenet._studies.moving import Origin, changes, move_figures
+from cachenet._studies.surviving import failures
 from cachenet._studies.upgrades import upgrades
 
 if TYPE_CHECKING:
@@ -32,6 +36,8 @@ class Record(NamedTuple):
     convergence: pl.DataFrame
     interrupted: bool
     seconds: float | None
+    origin: Origin | None = None
+    lru_share: float = 0.0
 
 
 class Result:
@@ -43,19 +49,28 @@ class Result:
         faults = [*self.evaluation.faults, *option_faults(plan, settings)]
         costs = measured(scenario, self.evaluation)
         certified = finite(certified_bound(scenario, plan.certificate)) if plan.certificate else None
-        lower = max((x for x in (certified, finite(plan.lower_bound)) if x is not None), default=None)
+        self.failures: pl.DataFrame | None = None
+        self.changes, moves, own_bound = None, None, plan.lower_bound
+        if scenario.moves and record.origin:
+            self.changes = changes(scenario, scenario.moves.held, plan.placement, record.origin.retired)
+            moves = move_figures(scenario, plan, self.evaluation, record.origin.tariff, self.changes)
+            own_bound = None if scenario.moves.price.any() else own_bound
+        lower = best_bound(certified, own_bound)
         self.summary: dict[str, Any] = {
             "format": FORMAT,
             "planner": record.planner,
             "options": settings,
             "seed": settings.get("seed"),
             "budget": finite(scenario.budget),
+            "lru_share": record.lru_share,
             "feasible": not faults,
             "fractions": plan.fractions,
             **costs,
             "certified_bound": certified,
             "lower_bound": lower,
             "gap": None if faults else gap_between(costs["cost"], lower),
+            "moves": moves,
+            "failures": None,
             "faults": faults,
             "infeasibility": self._infeasibility() if faults else None,
             "details": plan.details,
@@ -105,9 +120,21 @@ class Result:
         """What one more unit of each limit would save, by the certificate's prices, best first."""
         return upgrades(self.scenario, self.plan.certificate, self.evaluation)
 
+    def survive(self, progress: Callable[[Progress], None] | None = None) -> pl.DataFrame:
+        """Each single link or cache failure, worst first. The summary, folder and report then have them."""
+        self.failures = failures(self.scenario, self.plan, Watch(None, progress))
+        self.summary["failures"] = strict_rows(self.failures)
+        return self.failures
+
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write a plan folder. An existing folder is replaced only if it is a plan that cachenet wrote."""
-        write_plan(self.scenario, self.plan, self.evaluation, self.summary, self.convergence, Path(folder))
+        extras = {
+            "convergence": self.convergence if self.convergence.height > 1 else None,
+            "changes": self.changes,
+            "survival": self.failures,
+        }
+        tables = {name: frame for name, frame in extras.items() if frame is not None}
+        write_plan(self.scenario, self.plan, self.evaluation, self.summary, tables, Path(folder))
 
     def under(self, scenario: Scenario) -> "Result":
         """This plan judged on other demand. A request that it has no route for goes to the nearest copy."""
@@ -156,5 +183,11 @@ class Result:
 
 def facts_of(result: Result) -> Facts:
     return Facts(
-        result.scenario, result.plan, result.evaluation, result.summary, result.upgrades, result.convergence
+        result.scenario,
+        result.plan,
+        result.evaluation,
+        result.summary,
+        result.upgrades,
+        result.convergence,
+        result.failures,
     )

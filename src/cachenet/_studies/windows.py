@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ from cachenet._io.traces import table_batches
 from cachenet._model.errors import InputError
 from cachenet._model.scenario import Scenario
 from cachenet._model.table import from_memory
+from cachenet._model.words import counted
+from cachenet._simulation.chunk import Chunk
 from cachenet._simulation.homes import Homes
 from cachenet._simulation.table_trace import TableTrace
 
@@ -27,19 +30,33 @@ class Windows(NamedTuple):
     length: float
 
 
+def chunks_of(scenario: Scenario, trace: Any) -> Iterator[Chunk]:
+    batches = (
+        table_batches(Path(trace)) if isinstance(trace, str | os.PathLike) else [from_memory(trace, "trace")]
+    )
+    return TableTrace(scenario, Homes(scenario), batches, None, otherwise="").chunks()
+
+
+def whole_windows(scenario: Scenario, trace: Any, end: float, length: float, least: int = 1) -> int:
+    count = math.floor(end / length + 0.01)  # a window that lacks a hundredth is as good as whole
+    if count < least:
+        cause = (
+            f"the trace lasts {end:g} {scenario.units.time}, which is less than {counted(least, 'window')}"
+        )
+        raise InputError(
+            cause, "Choose a shorter window.", file=trace if isinstance(trace, str | os.PathLike) else None
+        )
+    return count
+
+
 def windows_of(scenario: Scenario, trace: Any, window: float | str) -> Windows:
-    length, is_file = scenario.units.duration(window, "window"), isinstance(trace, str | os.PathLike)
-    batches = table_batches(Path(trace)) if is_file else [from_memory(trace, "trace")]
-    parts, end, keys = [], 0.0, ["window", "item", "node"]
-    for chunk in TableTrace(scenario, Homes(scenario), batches, None).chunks():
+    length, parts, end, keys = scenario.units.duration(window, "window"), [], 0.0, ["window", "item", "node"]
+    for chunk in chunks_of(scenario, trace):
         frame = pl.DataFrame(
             {"window": (chunk.time // length).astype(np.int64), "item": chunk.item, "node": chunk.node}
         )
         parts.append(frame.group_by(keys).len("count"))
         end = chunk.time[-1]
-    count = math.floor(end / length + 0.01)  # a window that lacks a hundredth is as good as whole
-    if count < 1:
-        cause = f"the trace lasts {end:g} {scenario.units.time}, which is less than one window"
-        raise InputError(cause, "Choose a shorter window.", file=trace if is_file else None)
+    count = whole_windows(scenario, trace, end, length)
     counts = pl.concat(parts).group_by(keys).agg(pl.col("count").sum().cast(pl.Float64))
     return Windows(counts.filter(pl.col("window") < count).sort(keys), count, length)

@@ -11,6 +11,7 @@ from cachenet._io.logs.sites import without_port
 from cachenet._io.logs.spool import Spool
 from cachenet._model.arrays import Floats, Ints, Records, counted_keys, find, gather, pair_key, sum_by
 from cachenet._model.errors import InputError
+from cachenet._numerics.smoothing import Counts, best_strength, likelihoods, smoothed
 
 _STEPS_IN_A_PERIOD = 60
 
@@ -76,17 +77,25 @@ class Requests:
                 "all requests have the same time, so they give no rate", "Give a longer log.", file=log.source
             )
 
-    def demand(self, start: float | None = None, seconds: float = 0.0) -> pl.DataFrame:
-        """Node, item and rate per second: over the whole log, or for so many `seconds` from a `start`."""
-        pairs = self._pairs if start is None else _Tally()
-        for entries, weight in map(self._weighed, self._log.spool.in_order()) if start is not None else ():
-            inside = (entries["time"] >= start) & (entries["time"] - seconds < start)
-            pairs.add(self._keys(entries[inside]), weight[inside])
-        item, node = np.divmod(pairs.keys, len(self._nodes))
-        rate = pairs.sums / (seconds or self.end - self.start)
-        return pl.DataFrame(
-            {"node": self._nodes.gather(node), "item": self.items["item"].gather(item), "rate": rate}
-        )
+    def counts(self, start: float = -np.inf, end: float = np.inf) -> Counts:
+        """The requests from `start` until just before `end`."""
+        pairs = self._pairs
+        if start > self.start or end <= self.end:
+            pairs = _Tally()
+            for entries, weight in map(self._weighed, self._log.spool.in_order()):
+                inside = (entries["time"] >= start) & (entries["time"] < end)
+                pairs.add(self._keys(entries[inside]), weight[inside])
+        return Counts(*np.divmod(pairs.keys, len(self._nodes)), pairs.sums)
+
+    def smoothed(self, counts: Counts) -> tuple[Counts, float]:
+        """And the strength: the one by which the first half of the log best predicts the second."""
+        middle, nodes = (self.start + self.end) / 2, len(self._nodes)
+        strength = best_strength(likelihoods(self.counts(end=middle), self.counts(middle), nodes))
+        return smoothed(counts, nodes, strength), strength
+
+    def demand(self, counts: Counts, seconds: float) -> pl.DataFrame:
+        node, item = self._nodes.gather(counts.node), self.items["item"].gather(counts.item)
+        return pl.DataFrame({"node": node, "item": item, "rate": counts.weight / seconds})
 
     def busiest(self, seconds: float) -> float:
         """When the period of this length with the most bytes starts, to a sixtieth of its length."""

@@ -10,6 +10,7 @@ from cachenet._model.plan import Plan
 from cachenet._model.scenario import Scenario
 from cachenet._numerics.watch import Watch
 from cachenet._planners.base import Options, Planner
+from cachenet._planners.certified.replanning import replan
 from cachenet._planners.certified.search import search
 
 
@@ -20,6 +21,8 @@ class CertifiedOptions(Options):
 
 
 def plan_certified(scenario: Scenario, options: CertifiedOptions, watch: Watch) -> Plan:
+    if scenario.moves:
+        return replan(scenario, scenario.moves, options, options.cluster, watch)
     return search(scenario, options, options.cluster, watch)
 
 

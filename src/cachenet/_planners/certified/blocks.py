@@ -7,6 +7,7 @@ import numpy as np
 
 from cachenet._model.arrays import Floats, Ints, offsets, owners, sum_by
 from cachenet._model.jit import in_parallel
+from cachenet._model.moves import fees
 from cachenet._numerics.catalog import Catalog, take
 from cachenet._numerics.shortest_paths import Network, Trees, shortest_trees
 from cachenet._planners.certified.columns import Columns, Deliveries, columns_of, joined
@@ -70,7 +71,12 @@ class Blocks:
         volume = catalog.request_rate[requests] * np.repeat(
             catalog.size[start[0] : start[-1]], np.diff(edges)
         )
-        deliveries = Deliveries(catalog.request_node[requests], answer.source, volume, answer.stored)
+        charge = np.zeros(len(volume) if len(catalog.suppliers.price) else 0)
+        if len(charge):
+            new = np.flatnonzero(answer.stored)
+            item = start[0] + np.searchsorted(edges, edges[0] + new, side="right") - 1
+            charge[new] = answer.stored[new] * fees(catalog.suppliers, item, answer.source[new])
+        deliveries = Deliveries(catalog.request_node[requests], answer.source, volume, answer.stored, charge)
         columns, block = columns_of(deliveries, catalog.request_start[start] - edges[0], trees), owners(start)
         return Response(
             columns, sum_by(block, answer.cost, last - first), sum_by(block, answer.bound, last - first)

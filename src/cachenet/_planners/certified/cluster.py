@@ -75,6 +75,6 @@ def _keep(share: Blocks) -> Blocks:
     return share
 
 
-def _respond(share: Blocks, length: Floats, rent: Floats, largest: Floats) -> Response:
+def _respond(share: Blocks, length: Floats, rent: Floats, largest: Floats, moving: float) -> Response:
     # Arrays can arrive read-only, for which Numba would compile everything again.
-    return share.respond(length.copy(), Offer(rent.copy(), largest.copy()), threaded=False)
+    return share.respond(length.copy(), Offer(rent.copy(), largest.copy(), moving), threaded=False)

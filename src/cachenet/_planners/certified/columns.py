@@ -19,17 +19,21 @@ class Columns(NamedTuple):
 
 
 class Deliveries(NamedTuple):
-    """Traffic along tree paths, in block order. `stored` is storage to charge at the source, or empty."""
+    """Traffic along tree paths, in block order.
+
+    `stored` is storage to charge at the source, and `charge` that for moving it there. Both may be empty.
+    """
 
     asker: Ints
     source: Ints
     volume: Floats
     stored: Floats
+    charge: Floats
 
 
 def columns_of(deliveries: Deliveries, block_start: Ints, trees: Trees) -> Columns:
-    resources = len(trees.link_target) + len(trees.distance) + 1
-    most = int(np.minimum(resources, np.diff(block_start) * (len(trees.distance) + 1)).sum())
+    resources = len(trees.link_target) + len(trees.distance) + 2
+    most = int(np.minimum(resources, np.diff(block_start) * (len(trees.distance) + 2)).sum())
     columns = Columns(np.zeros(len(block_start), np.int64), np.empty(most + 1, np.int32), np.empty(most + 1))
     _accumulate(deliveries, block_start, trees, np.zeros(resources), columns)
     used = columns.start[-1]
@@ -57,6 +61,10 @@ def _accumulate(
                     columns.resource[end] = resource
                     end += load[resource] == 0
                     load[resource] += deliveries.stored[entry]
+            if len(deliveries.charge) and deliveries.charge[entry] > 0:
+                columns.resource[end] = len(load) - 2
+                end += load[-2] == 0
+                load[-2] += deliveries.charge[entry]
             while node != asker and volume > 0:
                 link = trees.next_link[asker, node]
                 columns.resource[end] = link

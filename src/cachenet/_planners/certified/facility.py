@@ -12,15 +12,20 @@ import numpy as np
 
 from cachenet._model.arrays import Flags, Floats, Ints
 from cachenet._model.jit import helper, kernel
+from cachenet._model.moves import fee
 from cachenet._numerics.catalog import Catalog, nearest_source
 from cachenet._numerics.shortest_paths import Trees
 
 
 class Offer(NamedTuple):
-    """For each node: the price of a unit stored, and the largest item allowed there."""
+    """For each node: the price of a unit stored, and the largest item allowed there.
+
+    `moving` is 1 if a replan's charge for new copies counts, and 0 if not.
+    """
 
     rent: Floats
     largest: Floats
+    moving: float = 1.0
 
 
 class Answer(NamedTuple):
@@ -124,6 +129,9 @@ def _list_options(
         affordable |= work.rent[node] < uncached
     if not affordable:
         return 0
+    for node in range(len(work.rent) if offer.moving and len(catalog.suppliers.price) else 0):
+        if work.rent[node] < uncached:
+            work.rent[node] += offer.moving * fee(catalog.suppliers, item, node)
     for ban in range(catalog.ban_start[item], catalog.ban_start[item + 1]):
         work.rent[catalog.ban_node[ban]] = np.inf
     for r in range(count):

@@ -28,7 +28,10 @@ class Prover:
             scenario.links, cost=np.zeros(len(scenario.links)), model=np.full(len(scenario.links), LINEAR)
         )
         nodes = dataclasses.replace(scenario.nodes, cache_price=np.zeros(len(scenario.nodes)))
-        self._relaxation, self._free = relaxation, dataclasses.replace(scenario, links=links, nodes=nodes)
+        self._relaxation, self._free = (
+            relaxation,
+            dataclasses.replace(scenario, links=links, nodes=nodes, moves=None),
+        )
         self._earlier, self._rounds = relaxation.resources.multiplier.copy(), 0
         self._proof: Impossibility | None = None
 

@@ -13,6 +13,7 @@ import numpy as np
 from cachenet._model.arrays import Flags, Floats, Ints, group_starts
 from cachenet._model.costs import storage_slopes
 from cachenet._model.jit import helper, kernel
+from cachenet._model.moves import fee
 from cachenet._model.plan import Certificate
 from cachenet._model.scenario import TOLERANCE, traffic
 from cachenet._numerics.catalog import Catalog, no_copies, pinned_storage
@@ -124,6 +125,8 @@ def _bid(catalog: Catalog, trees: Trees, offer: Offer, value: Floats, saving: Fl
         for ban in range(catalog.ban_start[item], catalog.ban_start[item + 1]):
             saving[catalog.ban_node[ban]] = 0.0
         for node in range(len(saving)):
+            if saving[node] > offer.rent[node] * size:
+                saving[node] -= fee(catalog.suppliers, item, node) * size
             if saving[node] > offer.rent[node] * size and size <= offer.largest[node]:
                 if count < len(bids.item):
                     bids.item[count], bids.node[count], bids.profit[count] = (

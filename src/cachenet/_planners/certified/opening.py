@@ -3,6 +3,8 @@
 import numpy as np
 
 from cachenet._model.arrays import Floats
+from cachenet._model.costs import LINEAR
+from cachenet._model.plan import Certificate
 from cachenet._numerics.catalog import take
 from cachenet._numerics.resources import Resources, true_slopes
 from cachenet._numerics.shortest_paths import shortest_trees
@@ -13,8 +15,33 @@ _SAMPLE = 10_000
 _BISECTIONS = 9
 
 
-def open_prices(blocks: Blocks, resources: Resources, base_load: Floats) -> Floats:
-    """Set the first multipliers, and return a typical price for each resource."""
+def open_prices(blocks: Blocks, resources: Resources, base_load: Floats) -> tuple[Floats, Floats]:
+    """Set the first multipliers, and return a typical price and a first price for each resource."""
+    typical = _bisect(blocks, resources, base_load)
+    return typical, true_slopes(resources, base_load) + resources.multiplier
+
+
+def resume_prices(
+    blocks: Blocks, resources: Resources, base_load: Floats, start: Certificate
+) -> tuple[Floats, Floats]:
+    """The same from an earlier plan's prices. A new link has its own cost, and a new cache the usual rent."""
+    own, links, has_cache = true_slopes(resources, base_load), len(start.link_price), blocks.network.has_cache
+    known = start.cache_price[has_cache & (start.cache_price > 0)]
+    usual, budget_price = np.median(known) if len(known) else 0.0, start.budget_price
+    rent = np.nan_to_num(start.cache_price, nan=usual) - budget_price
+    price, limited = (
+        np.fmax(np.concatenate([start.link_price, rent, [1.0, budget_price]]), own),
+        np.isfinite(resources.limit),
+    )
+    straight = resources.kind == LINEAR
+    price[straight & ~limited] = own[straight & ~limited]
+    resources.multiplier[:] = np.where(straight, price - own, 0.0)
+    per_traffic = 2 * float(price[:links].sum()) / max(links, 1) or 1.0  # over a path of two links
+    typical_rent = usual or per_traffic * float(np.median(blocks.catalog.request_rate))
+    return np.where(np.arange(len(own)) < links, per_traffic, np.maximum(own, typical_rent)), price
+
+
+def _bisect(blocks: Blocks, resources: Resources, base_load: Floats) -> Floats:
     network, links = blocks.network, len(blocks.network.source)
     own = true_slopes(resources, base_load)
     items = len(blocks.catalog.size)
@@ -23,21 +50,21 @@ def open_prices(blocks: Blocks, resources: Resources, base_load: Floats) -> Floa
     rate = np.add.reduceat(sample.request_rate, sample.request_start[:-1])
     trees = shortest_trees(network, own[:links])
     worth = (
-        locate_all(sample, trees, Offer(own[links:-1], np.zeros(len(network.has_cache)))).cost / sample.size
+        locate_all(sample, trees, Offer(own[links:-2], np.zeros(len(network.has_cache)))).cost / sample.size
     )
     per_traffic = float((worth * sample.size).sum() / (rate * sample.size).sum())
     if per_traffic == 0:  # the shortest paths are free, so only their capacities can give anything a price
-        per_traffic = float(max(own[:links].max(initial=0.0), own[links:].max() / rate.mean())) or 1.0
+        per_traffic = float(max(own[:links].max(initial=0.0), own[links:-2].max() / rate.mean())) or 1.0
         return np.where(np.arange(len(own)) < links, per_traffic, per_traffic * np.median(rate))
 
-    capacity, budget = resources.limit[links:-1], resources.limit[-1]
+    capacity, budget = resources.limit[links:-2], resources.limit[-1]
     by_budget = budget < capacity[network.has_cache].sum()
     charged = network.has_cache if by_budget else np.isfinite(capacity)
-    room = budget - base_load[-1] if by_budget else (capacity - base_load[links:-1])[charged].sum()
+    room = budget - base_load[-1] if by_budget else (capacity - base_load[links:-2])[charged].sum()
     low, high, scarce = np.log(worth[worth > 0].min() / 10), np.log(worth.max()), False
     for _ in range(_BISECTIONS if charged.any() else 0):
         middle = (low + high) / 2
-        offer = Offer(own[links:-1] + np.exp(middle) * charged, np.where(network.has_cache, np.inf, 0.0))
+        offer = Offer(own[links:-2] + np.exp(middle) * charged, np.where(network.has_cache, np.inf, 0.0))
         answer = locate_all(sample, trees, offer)
         if answer.stored[charged[answer.source]].sum() * stride > room:
             low, scarce = middle, True
@@ -47,6 +74,6 @@ def open_prices(blocks: Blocks, resources: Resources, base_load: Floats) -> Floa
     if scarce and by_budget:
         resources.multiplier[-1] = rent
     elif scarce:
-        resources.multiplier[links:-1] = rent * charged
+        resources.multiplier[links:-2] = rent * charged
     typical_rent = np.maximum(own, rent if scarce else 0.1 * np.median(worth[worth > 0]))
     return np.where(np.arange(len(own)) < links, per_traffic, typical_rent)

@@ -15,14 +15,14 @@ from cachenet._model.certificate import link_terms, storage_terms
 from cachenet._model.plan import Certificate, Impossibility
 from cachenet._model.scenario import Scenario, traffic
 from cachenet._numerics.catalog import catalog_of, pinned_storage
-from cachenet._numerics.resources import Resources, resources_of, true_slopes
+from cachenet._numerics.resources import Resources, resources_of
 from cachenet._numerics.shortest_paths import network_of, shortest_trees
 from cachenet._numerics.storage import FIT
 from cachenet._planners.certified.blocks import Blocks, Response, into_blocks, locate_all
-from cachenet._planners.certified.facility import Offer
+from cachenet._planners.certified.facility import Answer, Offer
 from cachenet._planners.certified.master import Master
 from cachenet._planners.certified.multipliers import Multipliers
-from cachenet._planners.certified.opening import open_prices
+from cachenet._planners.certified.opening import open_prices, resume_prices
 
 _SWEEPS = 10
 _SETBACK = 0.01  # how far the estimate may fall below its best before the step counts as too long
@@ -42,19 +42,19 @@ class Relaxation:
 
     master: Master
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, start: Certificate | None = None) -> None:
         self.scenario, self.network, self.catalog = scenario, network_of(scenario), catalog_of(scenario)
         self.blocks, self.items, self.requests = into_blocks(self.network, self.catalog)
         self.respond: Callable[[Floats, Offer], Response] = self.blocks.respond
         self.resources, self.links = resources_of(scenario), len(scenario.links)
         self._traffic, self._pinned = float(traffic(scenario).sum()), pinned_storage(scenario)
-        self._base_load = np.concatenate([np.zeros(self.links), self._pinned, [self._pinned.sum()]])
+        self._base_load = np.concatenate([np.zeros(self.links), self._pinned, [0.0, self._pinned.sum()]])
         self._largest = np.where(self.network.has_cache, np.inf, 0.0)
         self.only_items_that_fit = False
         self.impossible: Impossibility | None = None  # the proof, once there is one, that no plan fits
-        self.typical = open_prices(self.blocks, self.resources, self._base_load)
+        opening = self.blocks, self.resources, self._base_load
+        self.typical, self._price = resume_prices(*opening, start) if start else open_prices(*opening)
         self._multipliers = Multipliers(self.resources, self.typical)
-        self._price = true_slopes(self.resources, self._base_load) + self.resources.multiplier
         self.quotes: list[Quote] = []
         self.best, self.estimate, self.bound = self.quote(self._price), -np.inf, 0.0
 
@@ -102,8 +102,8 @@ class Relaxation:
 
     def restart(self) -> None:
         """Forget the columns, and go on from the best prices."""
-        best = self.best
-        self._price = np.concatenate([best.length, best.offer.rent - best.budget_price, [best.budget_price]])
+        length, offer, budget_price = self.best
+        self._price = np.concatenate([length, offer.rent - budget_price, [1.0, budget_price]])
         self.quotes, self.estimate = [], -np.inf
         self._multipliers = Multipliers(self.resources, self.typical)
 
@@ -130,9 +130,14 @@ class Relaxation:
 
     def certificate(self, quote: Quote, polish: int) -> tuple[Certificate, float]:
         """Request values for these prices, and the bound that they prove."""
-        answer = locate_all(
+        return self.proof(quote, self.answer(quote, polish))
+
+    def answer(self, quote: Quote, polish: int) -> Answer:
+        return locate_all(
             self.blocks.catalog, shortest_trees(self.network, quote.length), quote.offer, polish
         )
+
+    def proof(self, quote: Quote, answer: Answer) -> tuple[Certificate, float]:
         value = np.empty(len(self.requests))
         value[self.requests] = answer.value
         bound = float(answer.bound.sum()) + self.resource_terms(quote)
@@ -148,5 +153,5 @@ class Relaxation:
         )
 
     def quote(self, price: Floats) -> Quote:
-        rent = np.where(self.network.has_cache, np.maximum(price[self.links : -1] + price[-1], 0.0), 0.0)
-        return Quote(price[: self.links], Offer(rent, self._largest), float(price[-1]))
+        rent = np.where(self.network.has_cache, np.maximum(price[self.links : -2] + price[-1], 0.0), 0.0)
+        return Quote(price[: self.links], Offer(rent, self._largest, float(price[-2])), float(price[-1]))

@@ -6,6 +6,7 @@ import numpy as np
 
 from cachenet._model.arrays import Floats, Ints, owners, pair_key, sum_by, take_runs
 from cachenet._model.jit import in_parallel, kernel, spans
+from cachenet._model.moves import fees
 from cachenet._model.plan import Placement
 from cachenet._model.scenario import Scenario
 from cachenet._numerics.catalog import Catalog, merge, nearest_source, no_copies, select, take
@@ -14,7 +15,8 @@ from cachenet._numerics.nearest import Holdings, holdings_of
 from cachenet._numerics.shortest_paths import Trees, shortest_trees
 from cachenet._numerics.storage import FIT, storage_of
 from cachenet._planners.certified.blocks import locate_all
-from cachenet._planners.certified.relaxation import Relaxation
+from cachenet._planners.certified.facility import Answer
+from cachenet._planners.certified.relaxation import Quote, Relaxation
 
 _GOLDEN = 0.6180339887498949  # its multiples spread evenly over any run of items
 
@@ -31,8 +33,14 @@ def whole_placement(relaxation: Relaxation) -> Placement:
         slot += draw >= upto[block, column]
     chosen = pool.round[block, np.minimum(slot, pool.members[block] - 1)]
     copies = merge(
-        no_copies(), *(_copies(relaxation, r, np.flatnonzero(chosen == r)) for r in np.unique(chosen))
+        no_copies(),
+        *(_copies(relaxation, relaxation.quotes[r], np.flatnonzero(chosen == r)) for r in np.unique(chosen)),
     )
+    return fitted(relaxation, copies)
+
+
+def fitted(relaxation: Relaxation, copies: Placement) -> Placement:
+    """These whole copies, less those that overflow and with others in the room that is left."""
     trees = shortest_trees(relaxation.network, relaxation.best.length)
     copies = _trim(relaxation.scenario, relaxation.catalog, trees, copies)
     return fill(relaxation.catalog, trees, storage_of(relaxation.scenario, copies), copies)
@@ -65,16 +73,21 @@ def _weighted_copies(relaxation: Relaxation) -> Iterator[Placement]:
         start, members = take_runs(relaxation.blocks.start, block)
         weight = np.zeros(len(relaxation.catalog.size))
         weight[relaxation.items[members]] = np.repeat(pool.weight[block, slot], np.diff(start))
-        copies = _copies(relaxation, answered, members)
+        copies = _copies(relaxation, relaxation.quotes[answered], members)
         yield Placement(copies.item, copies.node, weight[copies.item])
 
 
-def _copies(relaxation: Relaxation, answered: int, members: Ints) -> Placement:
-    """What these items of the blocks chose in an earlier round. Solving again costs less than remembering."""
-    quote, (part, _) = relaxation.quotes[answered], take(relaxation.blocks.catalog, members)
+def _copies(relaxation: Relaxation, quote: Quote, members: Ints) -> Placement:
+    """What these items of the blocks choose at these prices. Solving again costs less than remembering."""
+    part, _ = take(relaxation.blocks.catalog, members)
     answer = locate_all(part, shortest_trees(relaxation.network, quote.length), quote.offer)
+    return copies_in(answer, part, relaxation.items[members])
+
+
+def copies_in(answer: Answer, catalog: Catalog, items: Ints) -> Placement:
+    """The copies that an answer opens. `items` says where the catalog's are in the scenario."""
     first_users = np.flatnonzero(answer.stored)
-    item = relaxation.items[members[owners(part.request_start)[first_users]]]
+    item = items[owners(catalog.request_start)[first_users]]
     return Placement(item, answer.source[first_users], np.ones(len(item)))
 
 
@@ -89,6 +102,7 @@ def _trim(scenario: Scenario, catalog: Catalog, trees: Trees, copies: Placement)
         if len(crowded) == 0:
             return copies
         density = _copy_worth(catalog, trees, copies) - scenario.nodes.cache_price[copies.node]
+        density -= fees(catalog.suppliers, copies.item, copies.node)
         order = crowded[np.lexsort((density[crowded], group[crowded]))]
         size = catalog.size[copies.item[order]]
         before = np.cumsum(size) - size

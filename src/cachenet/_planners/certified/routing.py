@@ -129,7 +129,9 @@ class _Router:
                 by_request, entries = take_runs(draws.start, entries)
                 member = owners(by_request)
                 asker, volume, start = asker[member], volume[member] * draws.share[entries], by_request[start]
-            return columns_of(Deliveries(asker, draws.source[entries], volume, np.zeros(0)), start, trees)
+            return columns_of(
+                Deliveries(asker, draws.source[entries], volume, *np.zeros((2, 0))), start, trees
+            )
 
         columns, length = joined(in_parallel(of_blocks, balanced(self._start, 16))), self._lengths[-1]
         paid = float((columns.amount * length[columns.resource]).sum())

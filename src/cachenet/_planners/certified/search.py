@@ -38,7 +38,9 @@ _SMALL, _SMALL_IF_STUCK = (12_000, 160), (40_000, 1_000)
 _BRANCHES = 3_000
 
 
-def search(scenario: Scenario, options: Options, cluster: str | None, watch: Watch) -> Plan:
+def search(
+    scenario: Scenario, options: Options, cluster: str | None, watch: Watch, best: Incumbent | None = None
+) -> Plan:
     if len(scenario.demand) == 0:
         rent = storage_slopes(scenario.nodes, pinned_storage(scenario))
         return dataclasses.replace(
@@ -48,28 +50,38 @@ def search(scenario: Scenario, options: Options, cluster: str | None, watch: Wat
     watch.report("pricing")
     relaxation = Relaxation(scenario)
     with sharing_work(relaxation, cluster, watch) if cluster else contextlib.nullcontext():
-        return _Search(relaxation, options, watch).run()
+        return _Search(relaxation, options, watch, best).run()
+
+
+def price_only(scenario: Scenario, options: Options, watch: Watch) -> Certificate:
+    """A certificate, with no plan."""
+    return _Search(Relaxation(scenario), options, watch.aside()).price()[1]
 
 
 class _Search:
-    def __init__(self, relaxation: Relaxation, options: Options, watch: Watch) -> None:
+    def __init__(
+        self, relaxation: Relaxation, options: Options, watch: Watch, best: Incumbent | None = None
+    ) -> None:
         self._relaxation, self._scenario, self._watch = relaxation, relaxation.scenario, watch
         self._gap, self._seed, self._single_path = options.gap, options.seed, options.routing == "single-path"
         # One path can only draw on a whole copy.
         self._whole = options.caching == "whole" or self._single_path
         self._tolerance = float(np.clip(options.gap / 7, 2e-5, 3e-3))
-        self._best = Incumbent(self._scenario, nearest_plan(self._scenario, no_copies()))
+        self._best = best or Incumbent(self._scenario, nearest_plan(self._scenario, no_copies()))
         # Split plans are no answer to a request for single paths, but the best of them is where those start.
         self._splits = copy.copy(self._best) if self._single_path else self._best
 
-    def run(self) -> Plan:
-        relaxation, best = self._relaxation, self._best
+    def price(self) -> tuple[Quote, Certificate]:
+        relaxation = self._relaxation
         sample = relaxation.blocks.sample()
         if 2 * len(sample.catalog.request_node) < len(self._scenario.demand):
             self._find_rough_prices(sample)
         self._find_prices()
-        quote = relaxation.best
-        certificate = self._certify(quote, _QUICK_POLISH)
+        return relaxation.best, self._certify(relaxation.best, _QUICK_POLISH)
+
+    def run(self) -> Plan:
+        relaxation, best = self._relaxation, self._best
+        quote, certificate = self.price()
         if not self._whole:
             self._round(fractional_placement)
         if self._whole or not (best.evaluation.feasible or relaxation.impossible):

@@ -61,7 +61,7 @@ class Model:
         """On each of the `resources`."""
         on_links = np.zeros(len(self.scenario.links))
         on_links[self.link] = flow
-        return np.concatenate([on_links, self._pinned + np.einsum("k,kn->n", self.size, cache), [0.0]])
+        return np.concatenate([on_links, self._pinned + np.einsum("k,kn->n", self.size, cache), [0.0, 0.0]])
 
     def cost(self, load: Floats) -> float:
         """A queue's cost goes on as a steep line past its capacity, so that a search can start there."""
@@ -70,7 +70,7 @@ class Model:
     def slopes(self, load: Floats) -> tuple[Floats, Floats]:
         """D' for each column, and B' for each node."""
         slope = true_slopes(self.resources, load)
-        return slope[self.link], slope[len(self.scenario.links) : -1]
+        return slope[self.link], slope[len(self.scenario.links) : -2]
 
     def heights(self) -> Floats:
         """Each node's distance from the item's nearest source, with no link quite free."""

@@ -70,7 +70,7 @@ class Chain:
         self._limits = limits(links, relaxation.typical[: relaxation.links], flow, relaxation.best.length)
 
         sites, scarcity = cache_sites(scenario), relaxation.resources.multiplier[relaxation.links :]
-        scarce = (scenario.nodes.cache_price == 0) | (scarcity[:-1] + scarcity[-1] > 0)
+        scarce = (scenario.nodes.cache_price == 0) | (scarcity[:-2] + scarcity[-1] > 0)
         network = relaxation.network._replace(askers=np.union1d(relaxation.network.askers, sites))
         self._state = State(
             catalog,

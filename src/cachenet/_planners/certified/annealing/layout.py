@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cachenet._model.arrays import Floats, Ints, owners
-from cachenet._model.jit import helper, kernel, wide
+from cachenet._model.jit import helper, inlined, kernel, wide
+from cachenet._model.moves import fees
 from cachenet._model.plan import Placement
 from cachenet._numerics.catalog import Catalog
 from cachenet._numerics.heap import Heap, pop, push
@@ -18,6 +19,7 @@ SHORTLIST = 40  # items that a cache considers beyond as many as it holds
 class Layout(NamedTuple):
     standing: Ints  # [item, node]: one of the four above
     worth: Floats  # [node, item]: what the copy saves if it is there, else what it would save
+    charge: Floats  # [node, item]: for moving the copy there, which `worth` is net of; or empty
     content: Ints  # [node, :held[node]]
     held: Ints
     shortlist: Ints  # [node, :listed[node]]
@@ -41,6 +43,7 @@ def layout_of(catalog: Catalog, room: Floats, copies: Placement) -> Layout:
     return Layout(
         standing,
         np.zeros((nodes, items)),
+        _charges(catalog, nodes if len(catalog.suppliers.price) else 0),
         content,
         held,
         np.zeros((nodes, items), np.int32),
@@ -50,6 +53,19 @@ def layout_of(catalog: Catalog, room: Floats, copies: Placement) -> Layout:
         np.zeros(requests),
         np.zeros(nodes),
     )
+
+
+def _charges(catalog: Catalog, nodes: int) -> Floats:
+    node, item = np.indices((nodes, len(catalog.size)))
+    return fees(catalog.suppliers, item.ravel(), node.ravel()).reshape(item.shape) * catalog.size
+
+
+@inlined
+def extra_charge(layout: Layout, item: int, away: int, to: int) -> float:
+    """How the charge for moves changes when a copy leaves one node and enters another; -1 is neither."""
+    if len(layout.charge) == 0:
+        return 0.0
+    return (layout.charge[to, item] if to >= 0 else 0.0) - (layout.charge[away, item] if away >= 0 else 0.0)
 
 
 def copies_in(layout: Layout) -> Placement:
@@ -90,6 +106,8 @@ def reassess(catalog: Catalog, trees: Trees, layout: Layout, item: int) -> int:
         steps += 8 + rank + nearer
     for node in range(len(layout.tally)):
         layout.worth[node, item], layout.tally[node] = layout.tally[node] * catalog.size[item], 0.0
+    for node in range(len(layout.charge)):
+        layout.worth[node, item] -= layout.charge[node, item]
     return steps // 4
 
 

@@ -13,7 +13,7 @@ from cachenet._numerics.catalog import Catalog
 from cachenet._numerics.dice import uniform
 from cachenet._numerics.shortest_paths import Trees
 from cachenet._numerics.storage import Storage, extra_cost, room, store
-from cachenet._planners.certified.annealing.layout import FREE, Layout
+from cachenet._planners.certified.annealing.layout import FREE, Layout, extra_charge
 
 LONGEST = 48
 _DROP, _SHIFT, _EXCHANGE = 0.3, 0.4, 0.8  # where each kind of move starts on [0, 1); below them are adds
@@ -22,7 +22,7 @@ _DROP, _SHIFT, _EXCHANGE = 0.3, 0.4, 0.8  # where each kind of move starts on [0
 class Move(NamedTuple):
     """Part i takes `item[i]` from the node `away[i]` to the node `to[i]`; -1 is neither.
 
-    `change` holds the change in routing cost at fixed prices, then that in storage cost.
+    `change` holds the change in routing cost at fixed prices, then that in storage cost and move charges.
     """
 
     item: Ints
@@ -110,6 +110,9 @@ def propose(
     for emptied in (to, away):
         if emptied >= 0 and market.scarce[emptied]:
             steps += _refill(catalog, layout, storage, market, move, emptied, heat, discount)
+    for part in range(move.length[0] if len(layout.charge) else 0):
+        charge = extra_charge(layout, move.item[part], move.away[part], move.to[part])
+        move.change[0], move.change[1] = move.change[0] - charge, move.change[1] + charge
     return steps
 
 
@@ -164,7 +167,7 @@ def _shift(catalog: Catalog, trees: Trees, layout: Layout, item: int, away: int,
         )
         after = min(without, trees.distance[catalog.request_node[request], to])
         change += catalog.request_rate[request] * (after - layout.distance[request])
-    return change * catalog.size[item]
+    return change * catalog.size[item] + extra_charge(layout, item, away, to)
 
 
 @helper

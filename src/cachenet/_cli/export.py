@@ -1,0 +1,66 @@
+"""cachenet export"""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cachenet._cli.output import AsJson, PlanArgument, ScenarioArgument, aligned, say, say_json, warn
+
+_SHOWN = 12
+
+app = typer.Typer(no_args_is_help=True, help="Write a plan as the configuration of real caches.")
+
+
+@app.command()
+def nginx(
+    scenario: ScenarioArgument,
+    plan: PlanArgument,
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="Write the files here.")],
+    addresses: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table node,address,backend; else a test bed.")
+    ] = None,
+    backend: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="The server that has the origins' content.")
+    ] = None,
+    host: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The Host header for items that name none.")
+    ] = None,
+    port: Annotated[int, typer.Option(help="The test bed's first port.")] = 8100,
+    lru: Annotated[
+        bool | None, typer.Option(help="Give spare room to LRU; by default if the plan left it a share.")
+    ] = None,
+    valid: Annotated[
+        str, typer.Option(metavar="TIME", help="How long a response without caching headers is fresh.")
+    ] = "1d",
+    cache_dir: Annotated[str, typer.Option(metavar="DIR", help="On each node; else nginx's prefix.")] = "",
+    log_dir: Annotated[str, typer.Option(metavar="DIR", help="On each node; else nginx's prefix.")] = "",
+    as_json: AsJson = False,
+) -> None:
+    """Write each node's nginx configuration, and the URLs that it should prefetch."""
+    given = locals()
+    from cachenet._export.nginx import NginxOptions
+    from cachenet._studies.exporting import export_nginx
+
+    summary = export_nginx(
+        scenario, plan, output, **{name: given[name] for name in NginxOptions.model_fields}
+    )
+    for note in summary["notes"]:
+        warn(note)
+    if as_json:
+        say_json(summary)
+        return
+    rows = [(x["node"], x["address"], f"{x['items']:,}", x["file"]) for x in summary["nodes"]]
+    say(*aligned([("Node", "Address", "Items", "File"), *rows[:_SHOWN]]))
+    if rows[_SHOWN:]:
+        say(f"  and {len(rows) - _SHOWN:,} more, which nodes.csv lists")
+    if summary["testbed"]:
+        script = shlex.quote(str(output / "testbed.sh"))
+        steps = (f"  sh {script} {action} run" for action in ("start", "prefetch", "stop"))
+        say("", f"Wrote {output}, a test bed for this machine:", *steps)
+    else:
+        say(
+            "",
+            f"Wrote {output}. Each node includes 00-sizes.conf, items.conf and its own file, in that order.",
+        )

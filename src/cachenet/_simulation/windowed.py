@@ -1,0 +1,66 @@
+"""A network that is replayed a window at a time, and whose plan can change in between."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from cachenet._model.arrays import Floats
+from cachenet._model.evaluate import storage_used
+from cachenet._model.plan import Placement, Plan
+from cachenet._model.scenario import Scenario
+from cachenet._numerics.catalog import merge, no_copies
+from cachenet._simulation.chunk import Chunk
+from cachenet._simulation.instant import InstantClock
+from cachenet._simulation.network import Network
+from cachenet._simulation.settings import Settings
+from cachenet._simulation.setup import Setup
+from cachenet._simulation.store import contents
+from cachenet._simulation.tally import HIT_SIZE
+
+
+class Windowed:
+    """Empty LRU caches under a strategy. Once it has a plan, LRU has the room that the plan leaves."""
+
+    def __init__(self, scenario: Scenario, strategy: str, seed: int) -> None:
+        setup, seeds = (
+            Setup(scenario, Settings(strategy=strategy), None, [], None, None),
+            np.random.SeedSequence(seed),
+        )
+        self._network, self.fixed = Network(setup, setup.workload(seeds), seeds), no_copies()
+        self._scenario, self._clock = scenario, InstantClock(self._network)
+
+    @property
+    def held(self) -> Placement:
+        return merge(self.fixed, Placement.whole(*contents(self._network.world.store)))
+
+    @property
+    def used(self) -> Floats:
+        return storage_used(self._scenario, self.held)
+
+    def adopt(self, made_for: Scenario, plan: Plan) -> None:
+        self._network.adopt(made_for, plan)
+        self.fixed = plan.placement
+
+    def serve(self, requests: Iterable[Chunk]) -> tuple[Floats, float]:
+        """The size that each link carried, and that caches served."""
+        tally = self._network.tally
+        tally.carried[:], tally.by_node[:] = 0.0, 0.0
+        for chunk in requests:
+            self._clock.advance(chunk, np.inf)
+        return tally.carried.copy(), float(tally.by_node[:, HIT_SIZE].sum())
+
+
+def in_windows(chunks: Iterable[Chunk], length: float, count: int) -> Iterator[list[Chunk]]:
+    """The requests of each of the first `count` windows."""
+    window, parts = 0, list[Chunk]()
+    for chunk in chunks:
+        number = chunk.time // length
+        while window < count:
+            first, last = np.searchsorted(number, [window, window + 1])
+            parts.append(chunk.part(slice(first, last)))
+            if last == len(number):
+                break
+            yield parts
+            window, parts = window + 1, []
+    if window < count:
+        yield parts
