@@ -54,5 +54,5 @@ def command(
     if as_json:
         say_json(found.summary)
         return
-    say(*recommendation(found.summary, found.scenario.units), "", *sheet_lines(totals_sheet(found.table)), "")
+    say(*recommendation(found.summary), "", *sheet_lines(totals_sheet(found.table)), "")
     say(f"Wrote {output}. Open its report.html." if output else "Add -o DIR for the charts and each window.")

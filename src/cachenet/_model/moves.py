@@ -9,8 +9,8 @@ from cachenet._model.arrays import Floats, Ints, find, gather, group_starts, own
 from cachenet._model.costs import link_slopes
 from cachenet._model.graph import distances_to
 from cachenet._model.jit import helper, kernel
-from cachenet._model.plan import Certificate, Placement
-from cachenet._model.scenario import Moves, Scenario
+from cachenet._model.plan import Placement
+from cachenet._model.scenario import Scenario
 
 
 class Suppliers(NamedTuple):
@@ -31,18 +31,13 @@ class Tariff:
     flat: float | None = None
     payback: float | None = None
 
-
-def moves_from(
-    scenario: Scenario, held: Placement, tariff: Tariff, prices: Certificate | None = None
-) -> Moves:
-    count = len(scenario.nodes)
-    if tariff.payback:
-        price = fetch_costs(scenario) / tariff.payback
-        # A copy that nothing can reach serves no request either, so any finite charge will do.
-        price[np.isinf(price)] = price[np.isfinite(price)].max()
-    else:
-        price = (tariff.flat or 0.0) * (1 - np.eye(count))
-    return Moves(held, price, prices)
+    def prices(self, scenario: Scenario) -> Floats:
+        """`[to, from]`, for each unit of size."""
+        if not self.payback:
+            return (self.flat or 0.0) * (1 - np.eye(len(scenario.nodes)))
+        price = fetch_costs(scenario) / self.payback
+        # Where no path leads, the dearest one stands in, which keeps every cost finite.
+        return np.minimum(price, price[np.isfinite(price)].max())
 
 
 def fetch_costs(scenario: Scenario) -> Floats:

@@ -6,7 +6,6 @@ import altair as alt
 import polars as pl
 
 from cachenet._model.scenario import Scenario
-from cachenet._model.units import Units
 from cachenet._model.words import counted, percent
 from cachenet._report.curves import curves
 from cachenet._report.page import Page, Report, Section
@@ -23,7 +22,7 @@ def label(method: str) -> str:
     )
 
 
-def recommendation(summary: dict[str, Any], units: Units) -> list[str]:
+def recommendation(summary: dict[str, Any]) -> list[str]:
     method, rival, saving = (
         {x["method"]: x for x in summary["methods"]},
         summary["best_lru"],
@@ -38,13 +37,11 @@ def recommendation(summary: dict[str, Any], units: Units) -> list[str]:
             "Keep LRU.",
         ]
     else:
-        every = f"{summary['options']['payback'] / (1 - summary['options']['fill_discount'] or 1):g}"
-        flags = f"--lru-share {summary['lru_share']:g}"
-        charge = "0" if summary["options"]["fill_discount"] == 1 else f"{every}{units.time}"
+        share = summary["lru_share"]
         advice = (
             "That is too close to call, so keep LRU, or test a longer log."
-            if (saving is not None and saving < _CLEAR) or summary["lru_share"] == 1
-            else f"Import with --smooth, plan with {flags}, and replan with --previous --move-cost {charge}."
+            if (saving is not None and saving < _CLEAR) or share == 1
+            else f"Import with --smooth, plan with --lru-share {share:g}, and replan with --previous."
         )
         lines = [
             f"Planning wins: with its fills, it cost {by}less than the best LRU set-up, {rival}. {tally}",
@@ -112,9 +109,7 @@ def backtest_report(
         Section("Side by side", text, charts, {"backtest": totals_sheet(table)}),
         Section("The plans, window by window", sheets={"windows": own}),
     ]
-    return Report(
-        Page("Backtest", scenario.name or "Scenario", recommendation(summary, scenario.units), sections)
-    )
+    return Report(Page("Backtest", scenario.name or "Scenario", recommendation(summary), sections))
 
 
 def _labels(table: pl.DataFrame) -> pl.Expr:

@@ -19,9 +19,9 @@ from cachenet._model.certificate import certified_bound
 from cachenet._model.costs import link_costs, storage_costs
 from cachenet._model.errors import InputError
 from cachenet._model.evaluate import Evaluation, evaluate, faults_where, utilisation
-from cachenet._model.moves import Tariff, moves_from
+from cachenet._model.moves import Tariff
 from cachenet._model.plan import Plan
-from cachenet._model.scenario import Scenario
+from cachenet._model.scenario import Moves, Scenario
 from cachenet._model.table import Table
 from cachenet._studies.judging import finite, gap_between, measured, option_faults
 from cachenet._studies.moving import Origin, changes, held_before, move_figures
@@ -67,7 +67,7 @@ def replanned(
     before = held_before(placement_table(scenario, plan), read_plan_table(folder, columns.CHANGES).frame)
     origin = Origin(Tariff(flat, payback), before.retired(scenario))
     return dataclasses.replace(
-        scenario, moves=moves_from(scenario, before.held(scenario), origin.tariff)
+        scenario, moves=Moves(before.held(scenario), origin.tariff.prices(scenario))
     ), origin
 
 

@@ -12,9 +12,9 @@ from cachenet._model.certificate import certified_bound
 from cachenet._model.costs import link_slopes, storage_costs
 from cachenet._model.errors import InputError
 from cachenet._model.evaluate import Evaluation, storage_used
-from cachenet._model.moves import Tariff, moves_from, share_in
+from cachenet._model.moves import Tariff, share_in
 from cachenet._model.plan import Placement, Plan
-from cachenet._model.scenario import Scenario, named_pairs
+from cachenet._model.scenario import Moves, Scenario, named_pairs
 from cachenet._numerics.nearest import delivery_cost
 from cachenet._studies.judging import best_bound, finite, gap_between
 
@@ -32,7 +32,7 @@ class Origin(NamedTuple):
 def starting_from(scenario: Scenario, previous: Previous, move_cost: float | str) -> tuple[Scenario, Origin]:
     held = previous.held(scenario)
     tariff = _tariff(scenario, held, str(move_cost).strip())
-    moves = moves_from(scenario, held, tariff, previous.certificate(scenario))
+    moves = Moves(held, tariff.prices(scenario), previous.certificate(scenario))
     return dataclasses.replace(scenario, moves=moves), Origin(tariff, previous.retired(scenario))
 
 

@@ -37,19 +37,7 @@ def chunks_of(scenario: Scenario, trace: Any) -> Iterator[Chunk]:
     return TableTrace(scenario, Homes(scenario), batches, None, otherwise="").chunks()
 
 
-def whole_windows(scenario: Scenario, trace: Any, end: float, length: float, least: int = 1) -> int:
-    count = math.floor(end / length + 0.01)  # a window that lacks a hundredth is as good as whole
-    if count < least:
-        cause = (
-            f"the trace lasts {end:g} {scenario.units.time}, which is less than {counted(least, 'window')}"
-        )
-        raise InputError(
-            cause, "Choose a shorter window.", file=trace if isinstance(trace, str | os.PathLike) else None
-        )
-    return count
-
-
-def windows_of(scenario: Scenario, trace: Any, window: float | str) -> Windows:
+def windows_of(scenario: Scenario, trace: Any, window: float | str, least: int = 1) -> Windows:
     length, parts, end, keys = scenario.units.duration(window, "window"), [], 0.0, ["window", "item", "node"]
     for chunk in chunks_of(scenario, trace):
         frame = pl.DataFrame(
@@ -57,6 +45,12 @@ def windows_of(scenario: Scenario, trace: Any, window: float | str) -> Windows:
         )
         parts.append(frame.group_by(keys).len("count"))
         end = chunk.time[-1]
-    count = whole_windows(scenario, trace, end, length)
+    count = math.floor(end / length + 0.01)  # a window that lacks a hundredth is as good as whole
+    if count < least:
+        cause = (
+            f"the trace lasts {end:g} {scenario.units.time}, which is less than {counted(least, 'window')}"
+        )
+        is_file = isinstance(trace, str | os.PathLike)
+        raise InputError(cause, "Choose a shorter window.", file=trace if is_file else None)
     counts = pl.concat(parts).group_by(keys).agg(pl.col("count").sum().cast(pl.Float64))
     return Windows(counts.filter(pl.col("window") < count).sort(keys), count, length)

@@ -20,11 +20,11 @@ from cachenet._planners.certified.replanning import cheapest_change
 from cachenet._report.backtest_page import FORESIGHT, PLANNED
 from cachenet._simulation.chunk import Chunk
 from cachenet._simulation.windowed import in_windows
-from cachenet._studies.backtesting.memory import Memory, asking
+from cachenet._studies.backtesting.memory import Memory, ahead
 from cachenet._studies.backtesting.operators import Operator, Terms
 from cachenet._studies.backtesting.outcome import Backtest
 from cachenet._studies.planning import ScenarioSource, open_scenario
-from cachenet._studies.windows import chunks_of, whole_windows
+from cachenet._studies.windows import chunks_of, windows_of
 
 _SHARES = (0.5, 0.25, 0.75, 0.0, 1.0)  # the first is used until there is evidence
 _MOST_WINDOWS = 10_000
@@ -61,9 +61,8 @@ def backtest(
     if not capacity.any() or np.isinf(capacity).any():
         cause = "LRU needs caches of a given size" if capacity.any() else "the scenario has no cache"
         raise InputError(cause, "Write sizes as cache_capacity in nodes.csv, or import with --cache-size.")
-    count = whole_windows(
-        problem, trace, max((x.time[-1] for x in chunks_of(problem, trace)), default=0), length, 2
-    )
+    truth = windows_of(problem, trace, length, least=2)
+    count = truth.whole
     if count > _MOST_WINDOWS:
         raise InputError(f"{count:,} windows are more than {_MOST_WINDOWS:,}", "Choose a longer window.")
     half_life, payback = (
@@ -74,15 +73,15 @@ def backtest(
         )
     )
     paid = 1 - given.fill_discount
-    tariff = Tariff(payback=payback / paid) if paid else Tariff(flat=0.0)
+    charge = paid * Tariff(payback=payback).prices(problem)
     fetching = fetch_costs(problem)
     fetching[np.isfinite(fetching)] *= paid
-    walk = _Walk(Terms(problem, length, tariff, fetching, given.seed), given, 0.5 ** (length / half_life))
+    walk = _Walk(Terms(problem, length, charge, fetching, given.seed), given, 0.5 ** (length / half_life))
     rows: list[dict[str, Any]] = []
     for number, requests in enumerate(in_windows(chunks_of(problem, trace), length, count)):
         if progress:
             progress(number + 1, count)
-        rows += walk.step(number, requests)
+        rows += walk.step(number, requests, ahead(problem, truth, number))
     settings = given.model_dump() | {"window": length, "half_life": half_life, "payback": payback}
     return Backtest(problem, pl.DataFrame(rows, infer_schema_length=None), settings, walk.lru_share)
 
@@ -102,7 +101,9 @@ class _Walk:
     def lru_share(self) -> float:
         return min(self._spent, key=self._spent.__getitem__)
 
-    def step(self, number: int, requests: list[Chunk]) -> Iterator[dict[str, Any]]:
+    def step(
+        self, number: int, requests: list[Chunk], future: tuple[Scenario, float]
+    ) -> Iterator[dict[str, Any]]:
         """The first window only warms the caches, and has no rows."""
         scenario, length = self._terms.scenario, self._terms.length
         choices = {"lru_share": self.lru_share, "smoothing": self._memory.strength}
@@ -111,10 +112,9 @@ class _Walk:
             self._operators[PLANNED].replan(expected, self.lru_share, self._certified)
             for share, rehearsal in self._rehearsals.items():
                 rehearsal.replan(expected, share, plan_greedy)
-        # Nothing above this line has seen the window.
+            # Nothing above this line has seen the window, or the future.
+            self._operators[FORESIGHT].replan(future[0], 0.0, self._certified, future[1])
         counts = summed([Counts(x.item, x.node, np.ones(len(x.item))) for x in requests], len(scenario.nodes))
-        if number:
-            self._operators[FORESIGHT].replan(asking(scenario, counts, length), 0.0, self._certified)
         self._memory.see(counts)
         for share, rehearsal in self._rehearsals.items():
             outcome = rehearsal.serve(requests)

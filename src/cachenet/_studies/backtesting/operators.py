@@ -9,9 +9,8 @@ import numpy as np
 from cachenet._model.arrays import Floats, sum_by
 from cachenet._model.costs import link_costs, storage_costs
 from cachenet._model.evaluate import path_links, utilisation
-from cachenet._model.moves import Tariff, moves_from
 from cachenet._model.plan import Plan, Routes
-from cachenet._model.scenario import Scenario
+from cachenet._model.scenario import Moves, Scenario
 from cachenet._numerics.catalog import choosable
 from cachenet._numerics.fills import fill_cost
 from cachenet._numerics.nearest import nearest_plan
@@ -21,11 +20,11 @@ from cachenet._studies.changes import leaving_to_lru
 
 
 class Terms(NamedTuple):
-    """A window's `length`, the planner's charge for moves, and what fetching a unit of size really costs."""
+    """A window's `length`, and for moving a unit of size, the planner's charge and the real cost."""
 
     scenario: Scenario
     length: float
-    tariff: Tariff
+    charge: Floats
     fetching: Floats
     seed: int
 
@@ -45,10 +44,16 @@ class Operator:
     def __init__(self, terms: Terms, strategy: str = "lce") -> None:
         self._terms, self._caches, self._fills = terms, Windowed(terms.scenario, strategy, terms.seed), 0.0
 
-    def replan(self, expected: Scenario, lru_share: float, planner: Callable[[Scenario], Plan]) -> None:
-        """What LRU holds is there for the plan to keep, at no charge."""
+    def replan(
+        self, expected: Scenario, lru_share: float, planner: Callable[[Scenario], Plan], windows: float = 1.0
+    ) -> None:
+        """What LRU holds is there for the plan to keep, at no charge.
+
+        The demand is expected to last for so many `windows`, over which the charge is spread.
+        """
         held, smaller = self._caches.held, leaving_to_lru(expected, lru_share)
-        plan = planner(dataclasses.replace(smaller, moves=moves_from(smaller, held, self._terms.tariff)))
+        moves = Moves(held, self._terms.charge / windows)
+        plan = planner(dataclasses.replace(smaller, moves=moves))
         self._fills = fill_cost(expected, held, plan.placement, self._terms.fetching)
         self._caches.adopt(expected, dataclasses.replace(plan, routes=_detours(smaller, plan)))
 

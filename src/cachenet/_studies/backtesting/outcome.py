@@ -53,7 +53,7 @@ class Backtest:
             "windows_won": int((own < theirs * (1 - 1e-9)).sum()),
             "lru_share": lru_share,
         }
-        self.summary["recommendation"] = " ".join(recommendation(self.summary, scenario.units))
+        self.summary["recommendation"] = " ".join(recommendation(self.summary))
 
     def report(self) -> Report:
         return backtest_report(self.scenario, self.table, self.windows, self.summary)
