@@ -52,7 +52,9 @@ def test_it_cannot_see_the_future(found):
     demand = trace.group_by("node", "item", maintain_order=True).len("rate")
     scenario = cachenet.Scenario.from_tables(**tree().tables() | {"demand": demand})
     own, other = (x.windows for x in (found, cachenet.backtest(scenario, trace, 1000, gap=0.1)))
-    differing = own.filter(pl.col("window") < 3).join(other, ["window", "method", "delivery", "fills"], "anti")
+    differing = own.filter(pl.col("window") < 3).join(
+        other, ["window", "method", "delivery", "fills"], "anti"
+    )
     assert set(differing["method"]) == {"foresight"}
     own, other = (x.filter(window=3, method="planned").row(0, named=True) for x in (own, other))
     assert [own[key] == other[key] for key in ("fills", "lru_share", "smoothing")] == [True] * 3

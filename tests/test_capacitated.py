@@ -40,6 +40,12 @@ def distances(scenario):
     return nx.floyd_warshall_numpy(graph, range(len(scenario.nodes)))
 
 
+def path_costs(stops, share):
+    """Equation (13), for a unit on each path."""
+    missed = np.cumprod(1 - np.append(share, 0.0)[stops.copy], axis=1)
+    return stops.lead + (missed * stops.stretch).sum(axis=1)
+
+
 @given(seeds)
 def test_pipage_rounding_never_loses_and_fits(seed):
     """Lemma 4.3, for Algorithm 1's objective and for (14), from shares drawn at random."""
@@ -60,7 +66,7 @@ def test_pipage_rounding_never_loses_and_fits(seed):
         on_path.rounded(stops, share, use),
     )
     assert gain @ by_nearness >= gain @ share - 1e-4
-    before, after = (stops.volume * use @ on_path.path_costs(stops, x) for x in (share, on_paths))
+    before, after = (stops.volume * use @ path_costs(stops, x) for x in (share, on_paths))
     assert after <= before + 1e-4
     for whole in (by_nearness, on_paths):
         assert set(whole) <= {0, 1}

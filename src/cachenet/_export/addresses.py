@@ -1,19 +1,16 @@
 """Where each node listens, and where each origin has its content."""
 
 import ipaddress
-import os
 import re
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cachenet._io.tables import read_table
+from cachenet._io.tables import given_table
 from cachenet._model.build import repeated
 from cachenet._model.columns import ADDRESSES
 from cachenet._model.errors import InputError, some
 from cachenet._model.scenario import Scenario
-from cachenet._model.table import from_memory
 
 HOST = r"[a-z0-9](?:[a-z0-9._-]{0,251}[a-z0-9])?"
 _FIX = "Write a host or an IP address, and perhaps a port: 10.0.0.7:8080, or [2001:db8::7]:80."
@@ -78,9 +75,7 @@ def addresses_of(scenario: Scenario, source: Any, backend: str | None, port: int
 
 
 def _from_table(scenario: Scenario, source: Any, origins: list[int], common: Address | None) -> Addresses:
-    is_file, names = isinstance(source, str | os.PathLike), scenario.nodes.name
-    table = read_table(Path(source), ADDRESSES) if is_file else from_memory(source, "addresses")
-    table = table.typed(ADDRESSES, scenario.units)
+    table, names = given_table(source, ADDRESSES, scenario.units), scenario.nodes.name
     node, parsed = table.indices("node", names, "nodes"), {}
     table.forbid(repeated(node), "{node!r} is listed twice", "Keep one row.")
     for column in ("address", "backend"):

@@ -17,7 +17,7 @@ import polars as pl
 from scipy.sparse import csgraph, csr_array
 
 from cachenet._model.arrays import Floats, Ints, group_starts, owners, pair_key, take_runs
-from cachenet._model.costs import link_slopes
+from cachenet._model.costs import idle_slopes
 from cachenet._model.evaluate import path_links
 from cachenet._model.plan import Plan
 from cachenet._model.scenario import Scenario
@@ -77,7 +77,7 @@ class Forwarding:
         """From each source to each node: the distance, and the neighbour that the content comes from."""
         links, count = self._scenario.links, len(self._scenario.nodes)
         usable = (links.capacity > 0) & (links.source != dead)
-        length = link_slopes(links, np.zeros(len(links)))[usable]
+        length = idle_slopes(links)[usable]
         length += 1e-9 * (length.max(initial=0.0) or 1.0)  # so that every hop gets strictly nearer
         graph = csr_array((length, (links.source[usable], links.target[usable])), (count, count))
         distance, hop = csgraph.dijkstra(graph, indices=sources, return_predecessors=True)

@@ -66,6 +66,16 @@ def replacing(target: Path, kind: str) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
+def write_folder(target: Path, kind: str, files: Iterable[tuple[str, bytes]]) -> None:
+    with replacing(target, kind) as draft:
+        for name, data in files:
+            (draft / name).write_bytes(data)
+
+
+def json_file(value: object) -> bytes:
+    return json.dumps(value, indent=2, allow_nan=False).encode() + b"\n"
+
+
 def manifest_of(folder: Path) -> tuple[str | None, set[str]]:
     """What kind of output a folder is, if it is ours, and the names that we wrote in it."""
     try:

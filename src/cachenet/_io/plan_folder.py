@@ -11,7 +11,7 @@ import polars as pl
 
 from cachenet._io import plan_tables
 from cachenet._io.files import opened
-from cachenet._io.folders import replacing
+from cachenet._io.folders import json_file, replacing
 from cachenet._io.scenario_folder import check_format, write_csv
 from cachenet._io.tables import find_table, read_table, require_folder, require_table
 from cachenet._model import columns
@@ -45,9 +45,7 @@ def write_plan(
             tables = plan_tables.certificate_tables(scenario, certificate) if certificate else {}
             for name, frame in tables.items():
                 write_csv(frame, draft / f"{prefix}{name}.csv")
-        (draft / "summary.json").write_text(
-            json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8"
-        )
+        (draft / "summary.json").write_bytes(json_file(summary))
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import os
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,8 @@ from cachenet._io.files import as_utf8, opened, read_whole
 from cachenet._io.headers import Header, distinct, find_header, likeness_to
 from cachenet._model.columns import Schema
 from cachenet._model.errors import InputError
-from cachenet._model.table import Table
+from cachenet._model.table import Table, from_memory
+from cachenet._model.units import Units
 
 SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".xlsx")
 PARQUET = b"PAR1"
@@ -89,6 +91,13 @@ def read_table(path: Path, schema: Schema) -> Table:
     data = as_utf8(data if b"\n" in data else data.replace(b"\r", b"\n"), path)
     header, body = header_and_body(data, path, schema)
     return read_body(body, header, path, first_row=header.row + 2)
+
+
+def given_table(source: Any, schema: Schema, units: Units) -> Table:
+    """A file or a table in memory, checked and with its defaults."""
+    is_file = isinstance(source, str | os.PathLike)
+    table = read_table(Path(source), schema) if is_file else from_memory(source, schema.name)
+    return table.typed(schema, units).with_defaults(schema)
 
 
 def header_and_body(data: bytes, path: Path, schema: Schema) -> tuple[Header, bytes]:

@@ -1,5 +1,6 @@
 """Reading traces in batches: tables of time, node and item, and libCacheSim's oracleGeneral."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from cachenet._io.tables import PARQUET, header_and_body, read_body, read_table,
 from cachenet._model.arrays import Records
 from cachenet._model.columns import TRACE
 from cachenet._model.errors import InputError
-from cachenet._model.table import Table
+from cachenet._model.table import Table, from_memory
 
 _RECORD = np.dtype([("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
 _BATCH_ROWS = 1 << 19
@@ -46,8 +47,11 @@ def oracle_records(file: Any, path: Path, records: int) -> Iterator[Records]:
         yield np.frombuffer(data, _RECORD)
 
 
-def table_batches(path: Path) -> Iterator[Table]:
-    if (start := _start_of(path)).startswith(PARQUET) or suffix_of(path) == "parquet":
+def table_batches(trace: Any) -> Iterator[Table]:
+    """Of a file, or of a table in memory."""
+    if not isinstance(trace, str | os.PathLike):
+        yield from_memory(trace, "trace")
+    elif (start := _start_of(path := Path(trace))).startswith(PARQUET) or suffix_of(path) == "parquet":
         yield from parquet_batches(path)
     elif start.startswith(workbooks.MAGIC):
         yield read_table(path, TRACE)

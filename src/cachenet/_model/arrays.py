@@ -40,6 +40,12 @@ def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
     return np.bincount(group, values, groups).astype(np.float64, copy=False)
 
 
+def running_sums(group: Ints, values: Floats) -> Floats:
+    """Cumulative sums that start afresh in each group. The groups must be sorted."""
+    upto = np.cumsum(values)
+    return upto - (upto - values)[np.searchsorted(group, group)]
+
+
 def pair_key(major: Ints, minor: Ints, minors: int) -> Ints:
     """One integer for each pair, ordered as the pairs are."""
     return major.astype(np.int64) * minors + minor

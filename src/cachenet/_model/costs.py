@@ -29,6 +29,11 @@ def link_slopes(links: Links, flow: Floats) -> Floats:
     return slope
 
 
+def idle_slopes(links: Links) -> Floats:
+    """The cost of the first unit of flow on each link."""
+    return link_slopes(links, np.zeros(len(links)))
+
+
 def storage_costs(nodes: Nodes, used: Floats) -> Floats:
     with np.errstate(over="ignore"):
         return (

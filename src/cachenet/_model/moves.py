@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachenet._model.arrays import Floats, Ints, find, gather, group_starts, owners, pair_key
-from cachenet._model.costs import link_slopes
+from cachenet._model.costs import idle_slopes
 from cachenet._model.graph import distances_to
 from cachenet._model.jit import helper, kernel
 from cachenet._model.plan import Placement
@@ -43,7 +43,7 @@ class Tariff:
 def fetch_costs(scenario: Scenario) -> Floats:
     """`[to, from]`: the cost of sending a unit of size over idle links."""
     links = scenario.links
-    return distances_to(len(scenario.nodes), links, link_slopes(links, np.zeros(len(links))))
+    return distances_to(len(scenario.nodes), links, idle_slopes(links))
 
 
 def suppliers_of(scenario: Scenario) -> Suppliers:

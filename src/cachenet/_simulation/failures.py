@@ -1,29 +1,21 @@
 """Links and caches that are down for a while, and links whose cost changes."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cachenet._io.tables import read_table
+from cachenet._io.tables import given_table
 from cachenet._model.arrays import Flags, Floats, Ints
 from cachenet._model.columns import FAILURES
 from cachenet._model.scenario import Scenario, find_links
-from cachenet._model.table import Table, from_memory
+from cachenet._model.table import Table
 
 
 class Failures:
     """From a table or its file. `times` lists when anything goes down or comes back."""
 
     def __init__(self, scenario: Scenario, source: Any) -> None:
-        is_file = isinstance(source, str | os.PathLike)
-        table = (
-            read_table(Path(source), FAILURES)
-            if is_file
-            else from_memory([] if source is None else source, "failures")
-        )
-        table = table.typed(FAILURES, scenario.units).with_defaults(FAILURES)
+        table = given_table([] if source is None else source, FAILURES, scenario.units)
         self._scenario, self._from, self._until = scenario, table.numbers("time"), table.numbers("until")
         table.forbid(self._until <= self._from, "until is not after time", "Correct one of them.")
         self._cache, start, end = (

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from cachenet._model.arrays import Floats, find, pair_key, sum_by
+from cachenet._model.arrays import Floats, find, pair_key, running_sums, sum_by
 from cachenet._model.errors import InputError
 from cachenet._model.evaluate import route_faults
 from cachenet._model.plan import Plan
@@ -32,8 +32,7 @@ def within(scenario: Scenario, plan: Plan, room: Floats) -> Plan:
     served = sum_by(copy + 1, traffic(scenario)[routes.request] * routes.share, len(copies) + 1)[1:]
     size = scenario.items.size[copies.item] * copies.share
     order = np.lexsort((-served / np.maximum(size, 1e-300), copies.node))
-    node, up_to = copies.node[order], np.cumsum(size[order])
-    up_to -= (up_to - size[order])[np.searchsorted(node, node)]
+    node, up_to = copies.node[order], running_sums(copies.node[order], size[order])
     return dataclasses.replace(
         plan, placement=select(copies, np.sort(order[up_to <= room[node] * (1 + TOLERANCE)]))
     )

@@ -16,7 +16,6 @@ from cachenet._model.arrays import Floats, Records
 from cachenet._model.errors import InputError, did_you_mean
 from cachenet._model.plan import Plan
 from cachenet._model.scenario import Scenario, cache_sites
-from cachenet._model.table import from_memory
 from cachenet._model.units import FIBRE_KM_PER_MS
 from cachenet._simulation import eviction, strategies
 from cachenet._simulation.chunk import Workload
@@ -91,12 +90,7 @@ class Setup:
             return OracleTrace(
                 scenario, homes, Path(trace), node, origin, foresight, self.settings.unit_sizes, seed
             )
-        batches = (
-            table_batches(Path(trace))
-            if isinstance(trace, str | os.PathLike)
-            else [from_memory(trace, "trace")]
-        )
-        return TableTrace(scenario, homes, batches, origin)
+        return TableTrace(scenario, homes, table_batches(trace), origin)
 
     def _node(self, setting: str) -> int | None:
         name, names = getattr(self.settings, setting), self.scenario.nodes.name

@@ -1,20 +1,17 @@
 """Slices that follow a trace: the two-layer scheme that Chu et al. sketch in Section VIII."""
 
 import dataclasses
-import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from cachenet._io.tables import read_table
+from cachenet._io.tables import given_table
 from cachenet._io.times import Times
 from cachenet._model import columns
 from cachenet._model.arrays import Floats, Ints, sum_by
 from cachenet._model.errors import InputError
 from cachenet._model.scenario import Scenario
-from cachenet._model.table import from_memory
 from cachenet._model.units import Units
 from cachenet._partition.market import market_of, routings_of
 from cachenet._partition.problem import Problem
@@ -74,12 +71,7 @@ def adapt_partition(
 
 
 def _requests(problem: Problem, trace: Any) -> tuple[Floats, Ints, Ints]:
-    table = (
-        read_table(Path(trace), columns.PROVIDER_TRACE)
-        if isinstance(trace, str | os.PathLike)
-        else from_memory(trace, "trace")
-    )
-    table = table.typed(columns.PROVIDER_TRACE, Units())
+    table = given_table(trace, columns.PROVIDER_TRACE, Units())
     time = Times(table.source)(table.frame["time"]).to_numpy()
     if len(time) == 0:
         raise InputError("the trace has no requests", "Check the path.", file=table.source)

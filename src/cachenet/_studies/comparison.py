@@ -1,13 +1,12 @@
 """Methods side by side on one scenario."""
 
-import json
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from cachenet._io.folders import replacing, require_replaceable, require_suffix, write_file
+from cachenet._io.folders import json_file, replacing, require_replaceable, require_suffix, write_file
 from cachenet._io.spreadsheet import spreadsheet_csv
 from cachenet._model.scenario import Scenario
 from cachenet._report.ranking import ranking_sheet
@@ -73,7 +72,7 @@ class Comparison:
         if target.suffix.lower() == ".csv":
             write_file(target, spreadsheet_csv(self.table))
         elif target.suffix.lower() == ".json":
-            write_file(target, json.dumps(self.summary, indent=2, allow_nan=False).encode() + b"\n")
+            write_file(target, json_file(self.summary))
         elif target.suffix.lower() == ".html":
             self.report().write(target)
         else:

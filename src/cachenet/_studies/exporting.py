@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cachenet._export.nginx import Deployment, NginxOptions
-from cachenet._io.folders import replacing
+from cachenet._io.folders import write_folder
 from cachenet._model.errors import InputError
 from cachenet._model.evaluate import evaluate
 from cachenet._model.options import parse
@@ -32,9 +32,7 @@ def export_nginx(
     if given.lru is None:
         given = given.model_copy(update={"lru": lru_share_of(summary) > 0})
     deployment = Deployment(problem, found, given)
-    with replacing(Path(folder), "configuration") as draft:
-        for name, data in deployment.files():
-            (draft / name).write_bytes(data)
+    write_folder(Path(folder), "configuration", deployment.files())
     faults = [f"The plan is infeasible: {fault}." for fault in evaluate(problem, found).faults[:1]]
     return {
         "folder": os.fspath(folder),

@@ -4,12 +4,11 @@ import dataclasses
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
 import polars as pl
 
 from cachenet._io.previous import Previous
 from cachenet._model.certificate import certified_bound
-from cachenet._model.costs import link_slopes, storage_costs
+from cachenet._model.costs import idle_slopes, storage_costs
 from cachenet._model.errors import InputError
 from cachenet._model.evaluate import Evaluation, storage_used
 from cachenet._model.moves import Tariff, share_in
@@ -52,9 +51,8 @@ def _tariff(scenario: Scenario, held: Placement, text: str) -> Tariff:
 
 def _idle_cost(scenario: Scenario, held: Placement) -> float:
     """Of serving each request from the nearest of these copies over idle links, which is always finite."""
-    idle = link_slopes(scenario.links, np.zeros(len(scenario.links)))
     storage = storage_costs(scenario.nodes, storage_used(scenario, held)).sum()
-    return delivery_cost(scenario, held, idle) + float(storage)
+    return delivery_cost(scenario, held, idle_slopes(scenario.links)) + float(storage)
 
 
 def changes(scenario: Scenario, held: Placement, placement: Placement, retired: pl.DataFrame) -> pl.DataFrame:

@@ -1,6 +1,5 @@
 """How caches are shared among providers, with the hit rates that follow."""
 
-import json
 import math
 import os
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from cachenet._io.folders import replacing
+from cachenet._io.folders import json_file, replacing
 from cachenet._io.spreadsheet import spreadsheet_csv
 from cachenet._model.arrays import Floats
 from cachenet._partition.curves import hit_ratio
@@ -56,7 +55,7 @@ class Partition:
         """Write slices.csv, summary.json and report.html."""
         with replacing(Path(folder), "partition") as draft:
             (draft / "slices.csv").write_bytes(spreadsheet_csv(self.slices))
-            (draft / "summary.json").write_text(json.dumps(self.summary, indent=2) + "\n", encoding="utf-8")
+            (draft / "summary.json").write_bytes(json_file(self.summary))
             self.report().write(draft / "report.html")
 
     def _repr_html_(self) -> str:

@@ -9,13 +9,13 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from cachenet._io.tables import find_table, read_table, require_folder, require_table
+from cachenet._io.tables import find_table, given_table, read_table, require_folder, require_table
 from cachenet._model import columns
 from cachenet._model.arrays import Floats, find, group_starts, pair_key, sum_by
 from cachenet._model.errors import InputError
 from cachenet._model.options import parse
 from cachenet._model.scenario import Scenario
-from cachenet._model.table import Table, from_memory
+from cachenet._model.table import from_memory
 from cachenet._model.units import Units
 from cachenet._partition import methods
 from cachenet._partition.market import Routings, market_of, routings_of
@@ -131,12 +131,7 @@ def open_problem(source: Source) -> Problem:
 
 
 def _shares(problem: Problem, routing: Any) -> Floats:
-    given: Table = (
-        read_table(Path(routing), columns.ROUTING)
-        if isinstance(routing, str | os.PathLike)
-        else from_memory(routing, "routing")
-    )
-    table, count = given.typed(columns.ROUTING, Units()).with_defaults(columns.ROUTING), len(problem.caches)
+    table, count = given_table(routing, columns.ROUTING, Units()), len(problem.caches)
     named = pair_key(
         table.indices("provider", problem.providers, "providers"),
         table.indices("cache", problem.caches, "caches"),

@@ -1,13 +1,13 @@
 """Running a paper's study, and setting its claims beside our measurements."""
 
 import importlib
-import json
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import polars as pl
 
+from cachenet._io.folders import json_file
 from cachenet._io.spreadsheet import spreadsheet_csv
 from cachenet._model.errors import InputError, did_you_mean
 from cachenet._model.words import counted
@@ -60,7 +60,7 @@ def reproduce(
         ledger = Ledger(Path(folder), "study", pool, progress)
         report = _report(study, study.run(Bench(ledger, quick, files)), quick, ledger)
     tables = {f"{key}.csv": spreadsheet_csv(frame) for key, frame in report.tables.items()}
-    summary = json.dumps(study_summary(name, quick, report), indent=2).encode() + b"\n"
+    summary = json_file(study_summary(name, quick, report))
     ledger.publish(tables | files_of(report) | {"summary.json": summary})
     return report
 

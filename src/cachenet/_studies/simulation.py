@@ -1,7 +1,6 @@
 """What a simulation measured."""
 
 import itertools
-import json
 import math
 import os
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from cachenet._io.folders import replacing
+from cachenet._io.folders import json_file, replacing
 from cachenet._io.spreadsheet import spreadsheet_csv
 from cachenet._model.evaluate import evaluate, utilisation
 from cachenet._model.scenario import named_links
@@ -139,7 +138,7 @@ class Simulation:
         with replacing(Path(folder), "simulation") as draft:
             for name in _TABLES:
                 (draft / f"{name}.csv").write_bytes(spreadsheet_csv(getattr(self, name)))
-            (draft / "summary.json").write_text(json.dumps(self.summary, indent=2) + "\n", encoding="utf-8")
+            (draft / "summary.json").write_bytes(json_file(self.summary))
 
     def __repr__(self) -> str:
         requests = self.summary["requests"]

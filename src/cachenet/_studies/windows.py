@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ import polars as pl
 from cachenet._io.traces import table_batches
 from cachenet._model.errors import InputError
 from cachenet._model.scenario import Scenario
-from cachenet._model.table import from_memory
 from cachenet._model.words import counted
 from cachenet._simulation.chunk import Chunk
 from cachenet._simulation.homes import Homes
@@ -31,10 +29,7 @@ class Windows(NamedTuple):
 
 
 def chunks_of(scenario: Scenario, trace: Any) -> Iterator[Chunk]:
-    batches = (
-        table_batches(Path(trace)) if isinstance(trace, str | os.PathLike) else [from_memory(trace, "trace")]
-    )
-    return TableTrace(scenario, Homes(scenario), batches, None, otherwise="").chunks()
+    return TableTrace(scenario, Homes(scenario), table_batches(trace), None, otherwise="").chunks()
 
 
 def windows_of(scenario: Scenario, trace: Any, window: float | str, least: int = 1) -> Windows:

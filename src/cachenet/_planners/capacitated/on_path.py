@@ -70,13 +70,6 @@ def relax(stops: Stops, use: Floats | None, watch: Watch) -> tuple[Floats, Float
     return None if values is None else (values[share], values[taken] if use is None else use)
 
 
-def path_costs(stops: Stops, share: Floats) -> Floats:
-    """Equation (13), for a unit on each path."""
-    return stops.lead + (np.cumprod(1 - np.append(share, 0.0)[stops.copy], axis=1) * stops.stretch).sum(
-        axis=1
-    )
-
-
 def rounded(stops: Stops, share: Floats, use: Floats) -> Floats:
     """Pipage rounding, a node at a time."""
     share = share.copy()

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from cachenet._model.arrays import running_sums
 from cachenet._model.certificate import link_terms
 from cachenet._model.costs import storage_costs
 from cachenet._model.moves import share_in
@@ -91,7 +92,6 @@ def _with_idle_copies(scenario: Scenario, held: Placement, plan: Plan) -> Plan:
     idle = np.flatnonzero(idle & (scenario.nodes.cache_price[held.node] == 0))
     idle = idle[np.lexsort((scenario.items.size[held.item[idle]], held.node[idle]))]
     node, size, room = held.node[idle], scenario.items.size[held.item[idle]], storage.capacity - storage.used
-    upto = np.cumsum(size)
-    fits = upto - (upto - size)[np.searchsorted(node, node)] <= room[node]
+    fits = running_sums(node, size) <= room[node]
     fits &= np.cumsum(size * fits) <= room[-1]
     return dataclasses.replace(plan, placement=merge(plan.placement, select(held, idle[fits])))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cachenet._model.arrays import Floats, Ints, owners, pair_key, sum_by, take_runs
+from cachenet._model.arrays import Floats, Ints, owners, pair_key, running_sums, sum_by, take_runs
 from cachenet._model.jit import in_parallel, kernel, spans
 from cachenet._model.moves import fees
 from cachenet._model.plan import Placement
@@ -105,8 +105,7 @@ def _trim(scenario: Scenario, catalog: Catalog, trees: Trees, copies: Placement)
         density -= fees(catalog.suppliers, copies.item, copies.node)
         order = crowded[np.lexsort((density[crowded], group[crowded]))]
         size = catalog.size[copies.item[order]]
-        before = np.cumsum(size) - size
-        leaving = order[before - before[np.searchsorted(group[order], group[order])] < over[group[order]]]
+        leaving = order[running_sums(group[order], size) - size < over[group[order]]]
         # A copy's worth assumes that the item's other copies stay, so each item loses one at a time.
         leaving = leaving[np.argsort(density[leaving], kind="stable")]
         leaving = leaving[np.unique(copies.item[leaving], return_index=True)[1]]

@@ -1,6 +1,5 @@
 """What a backtest found."""
 
-import json
 import math
 import os
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from cachenet._io.folders import replacing
+from cachenet._io.folders import json_file, write_folder
 from cachenet._io.spreadsheet import spreadsheet_csv
 from cachenet._model.scenario import Scenario
 from cachenet._report.backtest_page import FORESIGHT, PLANNED, backtest_report, recommendation, totals_sheet
@@ -63,11 +62,9 @@ class Backtest:
         files = files_of(self.report()) | {
             "backtest.csv": spreadsheet_csv(self.table),
             "windows.csv": spreadsheet_csv(self.windows),
-            "summary.json": json.dumps(self.summary, indent=2).encode() + b"\n",
+            "summary.json": json_file(self.summary),
         }
-        with replacing(Path(folder), "backtest") as draft:
-            for name, data in files.items():
-                (draft / name).write_bytes(data)
+        write_folder(Path(folder), "backtest", files.items())
 
     def _repr_html_(self) -> str:
         return table_html(totals_sheet(self.table))
