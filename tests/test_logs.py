@@ -37,6 +37,13 @@ LOGS = {
     "common": lines(COMMON),
     "combined": lines(COMMON + ' "-" "an \\"agent\\"" 0.013 extra'),
     "vhost": lines("www.example.org:443 " + COMMON.replace("{c}", "{c}:5500") + ' "-" "unclosed'),
+    "syslog": lines("Mar 14 23:59:58 web1 nginx[7]: " + COMMON),
+    "kubernetes": lines("{t:%FT%T}.5Z stdout F " + COMMON.replace("- -", "- Ann Lee")),
+    "host second": lines(COMMON.replace("{c}", "{c} www.example.org")),
+    "nginx json": lines(
+        '{{"time":{e},"remote_addr":"{c}","host":"www.example.org","uri":"/index.php",'
+        '"request":"GET {u} HTTP/2.0","response_status":{s},"body_bytes_sent":{b}}}'
+    ),
     "iis": lines(
         "{t:%Y-%m-%d %H:%M:%S} GET {p} {q} {c} {s} {b} 77",
         "#Software: IIS\n#Fields: date time cs-method cs-uri-stem cs-uri-query c-ip sc-status sc-bytes "
@@ -84,6 +91,21 @@ def test_w3c_fields_may_change_and_the_day_may_be_in_a_directive(tmp_path):
     )
     found = imported(tmp_path, text, spread=True)
     assert (found.summary["duration"], found.scenario.items.size.tolist()) == (10, [5, 7])
+
+
+def test_a_clock_with_no_date_passes_midnight_and_assumptions_are_said(tmp_path):
+    text = (
+        "#Date: 2026-03-14 23:00:00\n#Fields: time c-ip cs-uri\n23:59:58 a /x\n00:00:02 a /x\n23:59:59 a /x\n"
+    )
+    summary = imported(tmp_path, text, spread=True).summary
+    assert summary["duration"] == 4
+    assert ["answered 200" in note for note in summary["notes"]].count(True) == 1
+
+
+def test_downloads_that_are_cut_short_neither_shrink_an_item_nor_count_whole(tmp_path):
+    head = "#Fields: time c-ip cs-uri sc-status sc-bytes sc-content-len sc-range-end\n"
+    found = imported(tmp_path, head + "0 a /v 200 5 - -\n1 a /v 206 100 900 999\n", spread=True)
+    assert (found.scenario.items.size[0], found.scenario.demand.rate[0]) == (1000, 1.1)
 
 
 def test_other_json_keys_are_mapped_and_parquet_is_read(tmp_path):

@@ -72,7 +72,7 @@ def test_tables(tmp_path_factory, form, name, changes):
 
 
 @settings(max_examples=200)
-@given(st.sampled_from([LOGS["common"], LOGS["combined"], LOGS["vhost"]]), edits)
+@given(st.sampled_from([LOGS["common"], LOGS["combined"], LOGS["vhost"], LOGS["host second"]]), edits)
 def test_the_compiled_scanner_agrees_with_the_pattern(text, changes):
     block = mangled(text.encode(), changes) + b"\n"
     with contextlib.suppress(cachenet.InputError):

@@ -73,6 +73,19 @@ def test_each_repair_is_reported_once(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("text", "costs"),
+    [
+        ("% a comment\nnode1,node2\na,b,0\nb,c,0\nc,d,4\nd,e\n", [0, 0, 4, 4]),
+        (SAMPLES["repetita"].replace("000\n", "\n"), [2, 3]),
+        (SAMPLES["ndnsim"].replace("2ms", "0.002").replace("3ms", "3000000ns"), [2, 3]),
+    ],
+    ids=["unknown length", "repetita in ms", "ns-3 units"],
+)
+def test_costs_that_need_judgement(tmp_path, text, costs):
+    assert converted(tmp_path, text).scenario.tables()["links"]["cost"].to_list() == pytest.approx(costs)
+
+
+@pytest.mark.parametrize(
     ("source", "graph"),
     [
         ("tree:2,3", nx.balanced_tree(2, 3)),

@@ -88,7 +88,10 @@ def import_scenario(topology: _Path, logs: _Path | Sequence[_Path] = (), **optio
         if origin is None:
             origin = most_central(graph)
             notes.append(f"No origin was given, so the most central node, {origin!r}, holds every item.")
-        if not log.has_sizes:
+        for field, assumed in (("method", "a GET"), ("status", "answered 200")):
+            if field in log.absent:
+                notes.append(f"The log has no field for the {field}, so each line is taken to be {assumed}.")
+        if "bytes" in log.absent:
             notes.append(
                 "The log has no column for bytes, so every item has size 1 and links have no capacity."
             )

@@ -14,6 +14,7 @@ _PREFIXES |= {f"{letter}i": 1024.0 ** (i + 1) for i, letter in enumerate("kmgtpe
 _SECONDS = {
     name: seconds
     for seconds, names in {
+        1e-9: "ns",
         1e-6: "us µs",
         1e-3: "ms",
         1.0: "s sec second seconds",

@@ -10,11 +10,14 @@ from cachenet._io.logs.plain_lines import scan_plain
 from cachenet._io.logs.records import Batch, Reading, as_records, first_forwarded, lines_of
 from cachenet._io.times import Times
 
+_COLLECTOR = r'\S+ std(?:out|err) F |\S+ +\| |[^"]*? [\w./-]+(?:\[\d+\])?: '  # Kubernetes, Compose, syslog
 LINE = (
-    r"^(?:(?P<host>[^\s,]+) (?P<visitor>[^\s,\-][^\s,]*)|(?P<client>[^\s,]+))(?:, ?\S+)* \S+ [^\[]+ "
+    rf"^(?:{_COLLECTOR})?(?:(?P<host>[^\s,]+) (?P<visitor>[^\s,\-][^\s,]*)|(?P<client>[^\s,]+))(?:, ?\S+)* "
+    r'(?:(?P<ident>\S+) \S+|- [^"]+?) '
     r'\[(?P<time>[^\]]+)\] "(?P<method>[^\s"]*) ?(?P<item>(?:[^"\\]|\\.)*?)(?: HTTP/[\d.]+)?" '
     r"(?P<status>\d{3})(?: (?P<bytes>\S+))?"
 )
+_ADDRESS, _NAME = r"^[\d.]+$|:.*:", r"^[\w.-]+\.[A-Za-z]+$"
 SQUID = (
     r"^ *(?P<time>\d+\.\d+) +-?\d+ +(?P<client>\S+) +\S+/(?P<status>\d{3}) +(?P<bytes>\S+) "
     r"+(?P<method>\S+) +(?P<item>\S+)"
@@ -38,10 +41,15 @@ def common_batches(blocks: Iterable[tuple[int, bytes]], path: Path, reading: Rea
 
 
 def by_pattern(lines: pl.DataFrame, times: Times, forwarded_for: bool = False) -> pl.DataFrame:
-    fields, client = _fields(lines, LINE), pl.coalesce("client", "visitor")
+    """Some formats name the host after the client. An address with no port is never taken for a host."""
+    fields, first = _fields(lines, LINE), pl.coalesce("host", "client")
+    second = pl.when(first.str.contains(_ADDRESS)).then(pl.coalesce("visitor", "ident"))
+    later_host = pl.when(second.str.contains(_NAME)).then(second)
+    client = pl.when(later_host.is_null()).then(pl.coalesce("client", "visitor")).otherwise(first)
+    host = pl.coalesce(later_host, pl.when(~first.str.contains(_ADDRESS)).then("host"))
     if forwarded_for:
         client = first_forwarded(pl.col("line").str.extract(_AFTER_AGENT), client)
-    return as_records(fields.with_columns(time=times(fields["time"]), client=client))
+    return as_records(fields.with_columns(time=times(fields["time"]), client=client, host=host))
 
 
 def squid_batches(blocks: Iterable[tuple[int, bytes]], path: Path, _: Reading) -> Iterator[Batch]:

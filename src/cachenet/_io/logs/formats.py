@@ -4,6 +4,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -51,7 +52,9 @@ def batches_of(path: Path, reading: Reading) -> Iterator[Batch]:
             format = format or next(
                 name for name, (sign, _) in TEXT_FORMATS.items() if lines.str.contains(sign).any()
             )
-            yield from TEXT_FORMATS[format][1](itertools.chain([first], blocks), path, reading)
+            yield from TEXT_FORMATS[format][1](
+                itertools.chain([first], blocks), path, replace(reading, format=format)
+            )
 
 
 def _numbered(blocks: Iterator[bytes]) -> Iterator[tuple[int, bytes]]:

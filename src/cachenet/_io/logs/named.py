@@ -34,7 +34,7 @@ def delimited_batches(blocks: Blocks, path: Path, reading: Reading) -> Iterator[
             heading = lines.filter(row=top)["line"][0]
         lines = lines.filter(pl.col("row") > top, pl.col("line").str.strip_prefix("\ufeff") != heading)
         cell = partial(_split(lines["line"], separator).list.get, null_on_oob=True)
-        yield Batch(fields.records(lines["row"], cell), block, first_row, fields.has_sizes)
+        yield Batch(fields.records(lines["row"], cell), block, first_row, fields.absent)
 
 
 def _split(lines: pl.Series, separator: str) -> pl.Series:
@@ -68,7 +68,7 @@ def w3c_batches(blocks: Blocks, path: Path, reading: Reading) -> Iterator[Batch]
             cell = partial(
                 _split(rows["line"], "\t" if "\t" in rows["line"][0] else " ").list.get, null_on_oob=True
             )
-            yield Batch(fields.records(rows["row"], cell, rows["day"]), block, first_row, fields.has_sizes)
+            yield Batch(fields.records(rows["row"], cell, rows["day"]), block, first_row, fields.absent)
 
 
 def json_batches(blocks: Blocks, path: Path, reading: Reading) -> Iterator[Batch]:
@@ -84,7 +84,7 @@ def json_batches(blocks: Blocks, path: Path, reading: Reading) -> Iterator[Batch
             i: pl.Series([x.get(names[i]) for x in objects], dtype=pl.String)
             for i in fields.position.values()
         }
-        yield Batch(fields.records(lines["row"], cells.__getitem__), block, first_row, fields.has_sizes)
+        yield Batch(fields.records(lines["row"], cells.__getitem__), block, first_row, fields.absent)
 
 
 _DECODE = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
@@ -93,6 +93,8 @@ _DECODE = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).d
 def _flat(line: str) -> dict[str, str]:
     def texts(entry: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
         for key, value in entry.items():
+            if isinstance(value, list) and value:  # as headers often are
+                value = value[0]
             if isinstance(value, dict):
                 yield from texts(value, f"{prefix}{key}.")
             elif isinstance(value, str):
@@ -111,4 +113,4 @@ def frame_batches(tables: Iterable[Table], path: Path, reading: Reading) -> Iter
     for table in tables:
         frame = pl.DataFrame([x for x in table.frame if not x.dtype.is_nested() and x.dtype != pl.Binary])
         fields = Fields(frame.columns, reading, times, path, 1)
-        yield Batch(fields.records(pl.Series(table.rows), frame.to_series), has_sizes=fields.has_sizes)
+        yield Batch(fields.records(pl.Series(table.rows), frame.to_series), absent=fields.absent)

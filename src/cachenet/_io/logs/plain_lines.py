@@ -7,7 +7,7 @@ from cachenet._io.logs.records import RECORD
 from cachenet._model.arrays import Floats, Ints
 from cachenet._model.jit import inlined, kernel
 
-_SPACE, _QUOTE, _DASH, _NEWLINE, _TAB, _ZERO = b' "-\n\t0'
+_SPACE, _QUOTE, _DASH, _NEWLINE, _TAB, _ZERO, _COLON = b' "-\n\t0:'
 _SHAPE = np.frombuffer(b'[00/___/0000:00:00:00 _0000] "GET ', np.uint8)  # 0 is a digit, and _ anything
 _VERSION = np.frombuffer(b" HTTP/", np.uint8)
 _MONTHS = np.frombuffer(b"JanFebMarAprMayJunJulAugSepOctNovDec", np.uint8)
@@ -54,8 +54,12 @@ def _scan(data: Ints, ends: Ints, numbers: Floats, names: Ints) -> int:
                 break
             first_end, second_end = (at, at) if words == 0 else (first_end, at if words == 1 else second_end)
             at, words = at + 1, words + 1
-        hosted = words == 4 and data[first_end + 1] != _DASH
-        if (words != 3 and not hosted) or end - at < len(_SHAPE) + 8:
+        dashed = words >= 3 and data[first_end + 1] == _DASH
+        hosted = words == 4 and not dashed and _is_name(data, start, first_end)
+        if (
+            not (hosted or (words == 3 and dashed and second_end == first_end + 2))
+            or end - at < len(_SHAPE) + 8
+        ):
             continue
         if timed_at < 0 or not _same(data, at, timed_at, len(_SHAPE)):  # most lines repeat the last time
             time, timed_at = _seconds(data, at) if _fits(data, at, _SHAPE) else -1, at
@@ -105,6 +109,15 @@ def _same(data: Ints, at: int, other: int, length: int) -> bool:
 @inlined
 def _is_digit(byte: int) -> bool:
     return _ZERO <= byte <= _ZERO + 9
+
+
+@inlined
+def _is_name(data: Ints, start: int, end: int) -> bool:
+    """Surely no address."""
+    colons = 0
+    for at in range(start, end):
+        colons += data[at] == _COLON
+    return colons < 2 and data[start] > _COLON
 
 
 @inlined

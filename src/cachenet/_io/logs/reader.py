@@ -57,13 +57,15 @@ class Log:
     """The GETs answered 200 or 206. The spool's items are the rows of `items()`."""
 
     def __init__(self, files: Sequence[LogFile], rules: Rules, cluster: str | None = None) -> None:
-        self.source, self.spool, self.rows, self.clients = files[0].path, Spool(), 0, set[str]()
+        self.source = f"{files[0].path}" + f" and {len(files) - 1:,} more" * (len(files) > 1)
+        self.spool, self.rows, self.clients = Spool(), 0, set[str]()
         self.skipped, self.unmatched, self.examples = (
             Counter[str](),
             Counter[str](),
             dict[str, dict[str, Any]](),
         )
         self._names, self._new, self._sizes = Names(), list[pl.DataFrame](), np.zeros((2, 0))
+        self.absent = set[str]()
         sized: dict[bool, Path] = {}
         for file, parts in (
             _from_cluster(files, rules, cluster)
@@ -73,16 +75,16 @@ class Log:
             self._number = np.zeros(0, np.int32)  # of each of this file's items
             for part in parts:
                 self._add(part)
-                sized.setdefault(part.has_sizes, file.path)
+                self.absent |= part.absent
+                sized.setdefault("bytes" not in part.absent, file.path)
                 if len(sized) > 1:
                     raise InputError(
-                        f"it has no field for bytes, but {sized[True]} has",
-                        "Give all logs one, or none.",
+                        f"some of its lines have no field for bytes, and some in {sized[True]} have",
+                        "Import them apart.",
                         file=sized[False],
                     )
         if self.rows == 0:
             raise InputError("the log has no requests", "Check the path.", file=self.source)
-        self.has_sizes = True in sized
 
     def items(self) -> pl.DataFrame:
         """Item, provider, the `size` of its largest whole response, and the `extent` of its ranges."""

@@ -40,7 +40,7 @@ class Batch:
     records: pl.DataFrame
     text: bytes = b""
     first_row: int = 1
-    has_sizes: bool = True
+    absent: frozenset[str] = frozenset()  # of bytes, status and method: those that had to be assumed
 
     def line(self, row: int) -> str:
         if not self.text:

@@ -39,9 +39,9 @@ class Requests:
         self._log, self._nodes, self._trace = log, pl.Series("node", nodes), Spool()
         self.skipped, self.examples = log.skipped.copy(), dict(log.examples)
         listed = log.items().with_columns(_without_clients(log.clients))
-        # A byte count is one response's, so an item's size is that of its largest complete response.
+        # A byte count is one response's, so an item's size is the largest that any response or range shows.
         sizes = listed.group_by("item").agg(
-            pl.col("size").max().fill_null(pl.col("extent").max()), pl.col("provider").first()
+            pl.max_horizontal("size", "extent").max(), pl.col("provider").first()
         )
         self.items = sizes.filter(pl.col("size") > 0).sort("item")
         joined = listed.select("item").join(

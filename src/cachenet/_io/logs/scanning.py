@@ -59,7 +59,7 @@ class Part:
     skipped: Counter[str]
     examples: dict[str, dict[str, Any]]
     unmatched: Counter[str]
-    has_sizes: bool
+    absent: frozenset[str]
 
 
 class Scanner:
@@ -100,7 +100,7 @@ class Scanner:
         if self._rows > _ENOUGH_TO_JUDGE:
             self.require_readable()
         return Part(
-            *self._entries(kept, place), clients, len(fine), skipped, examples, unmatched, batch.has_sizes
+            *self._entries(kept, place), clients, len(fine), skipped, examples, unmatched, batch.absent
         )
 
     def require_readable(self) -> None:
@@ -158,9 +158,12 @@ class Scanner:
         url, host = pl.col("item"), pl.col("host")
         if self._rules.strip_query:
             records = records.with_columns(url.str.replace(r"(?s)(.)\?.*", "${1}"))
+        if records["item"].str.starts_with("http").any():  # a proxy logs the whole URL
+            parts = url.str.extract_groups(r"(?s)^https?://(?:[^/@]*@)?([^/?]+)(/.*)").struct
+            records = records.with_columns(host=parts[0].fill_null(host), item=parts[1].fill_null(url))
         if not records["host"].is_null().all():
             records = records.with_columns(
-                host.str.replace(r":\d+$", "").str.to_lowercase().replace("-", None)
+                host.str.replace(r"\.?(?::\d+)?$", "").str.to_lowercase().replace("-", None)
             )
             records = records.with_columns(
                 item=pl.coalesce(pl.when(url.str.starts_with("/")).then(host + url), url)
@@ -173,8 +176,7 @@ class Scanner:
             records["bytes"].to_numpy(),
         )
         entries["range"] = np.where(whole, np.nan, count)
-        provider = host.fill_null(url.str.extract(r"^\w+://(?:[^/@]*@)?([^/:?]+)").str.to_lowercase())
-        items = records.select("item", "host")[first].select("item", provider=provider)
+        items = records.select("item", provider=host)[first]
         return entries, items, np.array([np.where(whole, count, np.nan), records["extent"].to_numpy()])
 
 

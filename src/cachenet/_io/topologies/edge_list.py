@@ -10,6 +10,7 @@ from cachenet._io.topologies.listing import Listing
 from cachenet._model.columns import LINKS
 from cachenet._model.units import Units
 
+_HEADERS = ("source target", "from to", "src dst", "src dest")
 _ATTRIBUTE = re.compile(r"'(\w+)': '?([^,'}]*)")  # as NetworkX writes them
 
 
@@ -17,6 +18,8 @@ def read_edge_list(text: str, path: Path) -> nx.MultiGraph:
     """A third cell is the cost or, in Rocketfuel's `latencies.intra`, the latency."""
     listing, third = Listing(path), "latency" if "latenc" in path.name.lower() else "cost"
     for line in listing.lines(text):
+        if line[0] == "%":
+            continue
         ends, _, attributes = line.partition(" {")
         by_spaces = re.search(r"[^,;\s]\s+[^,;\s]", ends) and not re.search(r"[,;]\s", ends)
         cells = ends.split("\t") if "\t" in ends else ends.split() if by_spaces else re.split("[,;]", ends)
@@ -26,12 +29,20 @@ def read_edge_list(text: str, path: Path) -> nx.MultiGraph:
                 "Write two nodes on each line, and perhaps a cost, or name the format with --topology-format."
             )
             listing.refuse(f"{line[:60]!r} is not a link of an edge list", fix)
-        if [cell.lower() for cell in cells[:2]] in (["source", "target"], ["from", "to"], ["src", "dst"]):
+        if len(listing.graph) == 0 and _is_header(cells, text):
+            listing.note(f"Took {line!r} for a header.")
             continue
         listing.graph.add_nodes_from(cells[:2])
         given = dict(_ATTRIBUTE.findall(attributes)) | dict(zip([third], cells[2:], strict=False))
         listing.link(cells[0], cells[1], given, paired=True)
     return listing.graph
+
+
+def _is_header(cells: list[str], text: str) -> bool:
+    """`node1,node2` is one if no later line has those nodes."""
+    names = " ".join(cells[:2]).lower()
+    numbered = re.fullmatch(r"node_?[1a] node_?[2b]", names) and text.lower().count("node") == 2
+    return names in _HEADERS or bool(numbered)
 
 
 def read_link_table(_: str, path: Path) -> nx.MultiGraph:

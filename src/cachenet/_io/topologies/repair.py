@@ -52,6 +52,8 @@ def repair(listed: nx.MultiGraph, source: str) -> Topology:
         notes.append(f"Dropped {loops} self-loop(s).")
     if parallel := listed.number_of_edges() - loops - graph.number_of_edges():
         notes.append(f"Merged {parallel} parallel link(s), adding their capacities.")
+    if 0 < (unlimited := sum(x is None for *_, x in graph.edges(data="capacity"))) < graph.number_of_edges():
+        notes.append(f"{unlimited} link(s) have no known capacity, and are unlimited.")
     return Topology(graph, _assign_costs(graph, notes), tuple(notes))
 
 
@@ -107,7 +109,7 @@ def _assign_costs(graph: nx.Graph, notes: list[str]) -> str:
         nx.set_edge_attributes(graph, 1.0, "cost")
         return "hops"
     # One for each hop would mean 1 ms here, and would draw traffic to the links that we know least about.
-    typical = statistics.median(known)
+    typical = statistics.median(filter(None, known))
     for link in links:
         link["cost"] = link.get(basis, typical)
     if len(known) < len(links):

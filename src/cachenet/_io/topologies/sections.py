@@ -11,8 +11,12 @@ _ROUTER = re.compile(r"(\d+) +@(\S*)[^>]*->([^=]*)")
 
 
 def read_repetita(text: str, path: Path) -> nx.MultiGraph:
-    """Bandwidths are in kbit/s and delays in microseconds. A node at 0, 0 has no known place."""
+    """Bandwidths are in kbit/s. A node at 0, 0 has no known place.
+
+    Delays are in microseconds, but the files that were made from Rocketfuel's have milliseconds.
+    """
     listing, section, promised, listed = Listing(path), "", "", 0
+    unit = "us" if re.search(r"(?m)^\S+(?:[ \t]+\S+){4}[ \t]+\d{3}", text) else "ms"
     for line in listing.lines(text):
         cells = line.split()
         if cells[0] in ("NODES", "EDGES") and len(cells) <= 2:
@@ -24,7 +28,10 @@ def read_repetita(text: str, path: Path) -> nx.MultiGraph:
             listing.node(len(listing.graph), {"label": cells[0]} | place)
         elif section == "EDGES" and len(cells) == 6:
             listing.link(
-                cells[1], cells[2], {"capacity": f"{cells[4]} kbps", "latency": f"{cells[5]} us"}, paired=True
+                cells[1],
+                cells[2],
+                {"capacity": f"{cells[4]} kbps", "latency": f"{cells[5]} {unit}"},
+                paired=True,
             )
             listed += 1
         else:
@@ -33,7 +40,7 @@ def read_repetita(text: str, path: Path) -> nx.MultiGraph:
         listing.refuse(
             f"the file ends after {listed} edges, which is not what it announces", "Copy it again."
         )
-    listing.note("Links cost their delays; the routing weights are not used.")
+    listing.note(f"Links cost their delays, taken to be in {unit}; the routing weights are not used.")
     return listing.graph
 
 
@@ -48,6 +55,10 @@ def read_ndnsim(text: str, path: Path) -> nx.MultiGraph:
             listing.node(cells[0], {})
         elif section == "link" and len(cells) >= 2:
             given = dict(zip(("capacity", "cost", "latency"), cells[2:], strict=False))
+            for key, unit in (("capacity", "bps"), ("latency", "s")):
+                if given.get(key, "x")[-1].isdigit():
+                    given[key] += unit
+                    listing.note(f"As in ns-3, a {key} with no unit is in {unit}.")
             if "latency" in given:
                 del given["cost"]
                 listing.note("Links cost their delays; the routing metrics are not used.")
