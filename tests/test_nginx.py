@@ -72,7 +72,7 @@ class Content(http.server.BaseHTTPRequestHandler):
 
     def do_GET(self):
         self.server.seen.append((self.headers["Host"], self.path))
-        self.send_response(200)
+        self.send_response(404 if self.path == "/gone" else 200)
         self.send_header("Content-Length", len(body_of(self.path)))
         self.end_headers()
         self.wfile.write(body_of(self.path))
@@ -94,10 +94,11 @@ def free_ports(count):
 class Bed:
     def __init__(self, folder, backend):
         self.folder, self.backend, self.connections = folder, backend, {}
+        self.backend_address = f"127.0.0.1:{backend.server_port}"
 
     def export(self, scenario, result, **options):
         result.write(self.folder / "plan")
-        options |= {"port": free_ports(15), "backend": f"127.0.0.1:{self.backend.server_port}"}
+        options |= {"port": free_ports(15), "backend": self.backend_address}
         self.summary = cachenet.export_nginx(scenario, self.folder / "plan", self.folder / "out", **options)
         self.address = {row["node"]: row["address"] for row in self.summary["nodes"]}
         self.slug = {row["node"]: row["file"][5:-5] for row in self.summary["nodes"]}
@@ -106,7 +107,7 @@ class Bed:
         for action in actions:
             command = ["sh", self.folder / "out" / "testbed.sh", action, self.folder / "run"]
             done = subprocess.run(command, capture_output=True, text=True, timeout=60)
-            assert (done.returncode, done.stderr) == (0, "")
+            assert done.returncode == 0 and not done.stderr, done.stderr
             for pid in (self.folder / "run").glob("*.pid") if action == "stop" else ():
                 self.wait_until_gone(pid)
 
@@ -240,6 +241,7 @@ def test_hosts_several_origins_and_a_share_for_lru(bed):
     bed.run("start", "prefetch")
     states = [bed.get("edge", "/x", Host=f"{host}.example")[2] for host in ("one", "two", "two")]
     assert states == ["HIT", "MISS", "HIT"]
+    assert bed.get("edge", "/video", Range="bytes=0-9")[2] == ""
     bed.run("stop")
     assert "two.example/x" in bed.log("two").read_text()
 
@@ -247,7 +249,7 @@ def test_hosts_several_origins_and_a_share_for_lru(bed):
     scenario = cachenet.Scenario.from_tables(**tables)
     bed.export(scenario, cachenet.plan(scenario, lru_share=0.5))
     bed.run("start", "prefetch")  # what LRU holds is not fetched again
-    assert bed.backend.seen == [("one.example", "/x"), ("two.example", "/x")]
+    assert bed.backend.seen == [("one.example", "/x"), ("two.example", "/x"), (bed.backend_address, "/video")]
 
 
 @pytest.mark.nginx
@@ -255,9 +257,36 @@ def test_hosts_several_origins_and_a_share_for_lru(bed):
 def test_the_nasa_scenario_passes_nginx_at_every_node(bed, shared):
     topology, log = shared / "data/topologies/Abilene.graphml", shared / "data/logs/nasa-1995-08-01.tsv.gz"
     scenario = cachenet.import_scenario(topology, log, spread=True, cache_size="20%").scenario
-    bed.export(scenario, cachenet.plan(scenario, "greedy"))
+    bed.export(scenario, cachenet.plan(scenario, "greedy"), host="www.example.org")
     assert (len(bed.summary["nodes"]), bed.summary["notes"]) == (11, [])
     bed.run("check")
+
+
+@pytest.mark.nginx
+def test_a_prefetch_names_what_failed_and_goes_on(bed, folder):
+    scenario = folder(
+        nodes="node,cache_capacity\norigin,\ncache,1\nuser,1\n",
+        items="item,origin\ngone,origin\nhot,origin\n",
+        demand="node,item,rate\ncache,gone,1\nuser,hot,1\n",
+    )
+    bed.export(scenario, cachenet.plan(scenario, "greedy"))
+    bed.run("start")
+    with pytest.raises(AssertionError, match=r"cache: 404 http://\S+/gone"):
+        bed.run("prefetch")
+    assert bed.get("user", "/hot")[2] == "HIT"
+
+
+def test_what_nginx_cannot_fetch_is_refused_and_a_budget_limits_lru(folder, tmp_path):
+    def export(scenario, **options):
+        cachenet.plan(scenario, "greedy", **options).write(tmp_path / "plan")
+        cachenet.export_nginx(scenario, tmp_path / "plan", tmp_path / "out")
+
+    with pytest.raises(cachenet.InputError, match="no link leads from an origin to 'cache'"):
+        export(folder(links="source,target,cost,oneway\norigin,user,5,true\ncache,user,1,true\n"))
+    with pytest.raises(cachenet.InputError, match="chunks"):
+        export(cachenet.split_into_chunks(cachenet.read_scenario(folder()), 0.5))
+    export(folder(nodes="node,cache_capacity\norigin,\ncache,1MB\nuser,\n"), lru_share=0.5, budget="50kB")
+    assert "max_size=49998 " in (tmp_path / "out" / "node-cache.conf").read_text()
 
 
 def wandering_plan(seed):
@@ -336,7 +365,7 @@ def test_addresses_come_from_the_table_and_limits_are_named(cli, folder, tmp_pat
     summary = cachenet.export_nginx(
         scenario, tmp_path / "plan", tmp_path / "out", addresses=table, backend="192.0.2.9"
     )
-    assert summary["notes"] == ["Some requests have no way around cache."]
+    assert summary["notes"][0] == "Some requests have no way around cache."
     text = (tmp_path / "out" / "node-user.conf").read_text()
     assert ("server [2001:db8::2]:81" in text, "192.0.2.1" in text, "listen 80 " in text) == (
         True,

@@ -112,6 +112,8 @@ def test_a_share_for_lru_stays_empty_and_claims_no_bound_that_needs_it(tmp_path)
     assert result.lower_bound <= cachenet.plan(scenario, "exact").cost
     result.write(tmp_path / "plan")
     assert cachenet.check(scenario, tmp_path / "plan")["ok"]
+    assert cachenet.plan(scenario, previous=tmp_path / "plan").cache_loads["used"].max() == 2
+    assert cachenet.plan(scenario, lru_share=1).lower_bound == result.lower_bound
 
 
 @pytest.mark.shared

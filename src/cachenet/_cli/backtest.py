@@ -5,23 +5,28 @@ from typing import Annotated
 
 import typer
 
-from cachenet._cli.output import AsJson, ScenarioArgument, Seed, Trace, say, say_json, sheet_lines
+from cachenet._cli.output import (
+    AsJson,
+    ScenarioArgument,
+    Seed,
+    Trace,
+    say,
+    say_json,
+    share_option,
+    sheet_lines,
+)
 
 
 def command(
     scenario: ScenarioArgument,
     trace: Trace,
     window: Annotated[str, typer.Option(metavar="TIME", help="How often to replan, such as 1h.")],
-    fill_discount: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="How much cheaper off-peak fills are: 0.5.")
-    ] = None,
+    fill_discount: Annotated[float | None, share_option("How much cheaper off-peak fills are: 0.5.")] = None,
     strategies: Annotated[
         list[str] | None,
         typer.Option("--strategy", metavar="NAME", help="Repeat it; else lce, edge and hash routing."),
     ] = None,
-    lru_share: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="Of each cache; else chosen from past windows.")
-    ] = None,
+    lru_share: Annotated[float | None, share_option("Of each cache; else chosen from past windows.")] = None,
     half_life: Annotated[
         str | None, typer.Option(metavar="TIME", help="After which a request counts half; four windows.")
     ] = None,

@@ -37,6 +37,16 @@ Cluster = Annotated[
 ]
 
 
+def share_option(help: str) -> Any:
+    def share(text: str) -> float:
+        try:
+            return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        except ValueError:
+            raise typer.BadParameter("write a share such as 0.25 or 25%.") from None
+
+    return typer.Option(metavar="SHARE", parser=share, help=help)
+
+
 def pairs(values: list[str] | None, flag: str, form: str) -> dict[str, str]:
     """The values of a flag that is repeated, each written as a key, an equals sign and a value."""
     parts = [value.partition("=") for value in values or ()]

@@ -20,6 +20,7 @@ from cachenet._cli.output import (
     say,
     say_json,
     set_options,
+    share_option,
 )
 
 
@@ -54,7 +55,9 @@ def command(
             metavar="COST|TIME|5%", help="For each unit of size fetched, or the time to earn it back."
         ),
     ] = None,
-    lru_share: Annotated[float, typer.Option(metavar="SHARE", help="Of each cache, to leave to LRU.")] = 0.0,
+    lru_share: Annotated[
+        float | None, share_option("Of each cache, to leave to LRU; else as before.")
+    ] = None,
     survive: Survive = False,
     cluster: Cluster = None,
     settings: Annotated[

@@ -9,6 +9,7 @@ from cachenet._cli.output import aligned, sheet_lines
 from cachenet._model.evaluate import evaluate
 from cachenet._model.units import Units
 from cachenet._model.words import number
+from cachenet._numerics.storage import leaving_to_lru
 from cachenet._planners.baselines import plan_none, plan_popular
 from cachenet._report.answer import deployment, is_about_delay, quality, why_infeasible
 from cachenet._report.survival import survival_answer, survival_sheet
@@ -75,7 +76,7 @@ def _costs(result: Result) -> list[str]:
     if result.lower_bound is not None:
         rows.append(("Lower bound", number(result.lower_bound), "no plan can cost less"))
     for label, baseline in (("Popular items", plan_popular), ("No caches", plan_none)):
-        other = evaluate(scenario, baseline(scenario))
+        other = evaluate(scenario, baseline(leaving_to_lru(scenario, result.summary["lru_share"])))
         cost = other.routing_cost if baseline is plan_none else other.cost
         remarks = []
         if 0 < cost < float("inf"):

@@ -9,18 +9,19 @@ from typing import Any
 import jinja2
 import numpy as np
 import polars as pl
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict
 
 from cachenet._export.addresses import HOST, addresses_of
 from cachenet._export.forwarding import HERE, NOWHERE, Forwarding
 from cachenet._export.urls import Urls, literal, value
 from cachenet._io.spreadsheet import spreadsheet_csv
 from cachenet._model.errors import InputError, some
+from cachenet._model.evaluate import storage_used
 from cachenet._model.plan import Plan
 from cachenet._model.scenario import Scenario
 
 _BLOCK, _HEADERS, _KEYS_A_MEGABYTE = 4_096, 2_048, 8_000
-_FOLDER = r"^[^$\x00-\x1f]*$"
+_FOLDER = r"[^$\x00-\x1f]*", "a path with no dollar sign"
 
 
 class NginxOptions(BaseModel):
@@ -28,12 +29,12 @@ class NginxOptions(BaseModel):
 
     addresses: Any = None
     backend: str | None = None
-    host: str | None = Field(default=None, pattern=f"^{HOST}$")
+    host: str | None = None
     port: int = 8100
     lru: bool | None = None
-    valid: str = Field(default="1d", pattern=r"^[1-9][0-9]{0,2}[smhdw]$")
-    cache_dir: str = Field(default="", pattern=_FOLDER)
-    log_dir: str = Field(default="", pattern=_FOLDER)
+    valid: str = "1d"
+    cache_dir: str = ""
+    log_dir: str = ""
 
 
 class Deployment:
@@ -45,6 +46,17 @@ class Deployment:
         if options.lru and self._byte is None:
             cause = f"an LRU share needs sizes in bytes, and they are in {scenario.units.size!r}"
             raise InputError(cause, "Give --no-lru, or set the unit in scenario.toml.")
+        for flag, text, (form, example) in (
+            ("valid", options.valid, ("[1-9][0-9]{0,2}[smhdw]", "a whole time such as 30m, 12h or 1d")),
+            ("host", options.host or "a", (HOST, "a name in lower case, such as www.example.org")),
+            ("cache-dir", options.cache_dir, _FOLDER),
+            ("log-dir", options.log_dir, _FOLDER),
+        ):
+            if not re.fullmatch(form, text):
+                raise InputError(f"--{flag} cannot be {text!r}", f"Write {example}.")
+        used = storage_used(scenario, plan.placement)
+        spare = np.nan_to_num(scenario.nodes.cache_capacity - used, posinf=0.0).clip(min=0)
+        self._spare = spare * min(1.0, (scenario.budget - used.sum()) / (spare.sum() or 1.0))
         self._templates = jinja2.Environment(
             loader=jinja2.PackageLoader("cachenet._export"),
             undefined=jinja2.StrictUndefined,
@@ -98,8 +110,14 @@ class Deployment:
             for dead, _, hop in detours
             if hop == NOWHERE and node in askers and dead not in self._addresses.backend
         }
-        vital_names = some([names[node] for node in sorted(vital)])
-        return self._urls.notes + [f"Some requests have no way around {vital_names}."] * bool(vital)
+        notes = list(self._urls.notes)
+        if vital:
+            notes.append(f"Some requests have no way around {some([names[node] for node in sorted(vital)])}.")
+        if not (self._options.host or self._urls.hosts or self._addresses.stand_in):
+            notes.append(
+                "The items name no host, so all come from the backend's default site. --host names another."
+            )
+        return notes
 
     def _render(self, template: str, facts: dict[str, Any]) -> bytes:
         return self._templates.get_template(template).render(options=self._options, **facts).encode()
@@ -140,12 +158,12 @@ class Deployment:
 
     def _zones(self, node: int) -> dict[str, tuple[int | None, int]]:
         """Each one's limit in bytes, and the megabytes for its keys. nginx counts whole disk blocks."""
-        sizes, capacity = self._scenario.items.size, self._scenario.nodes.cache_capacity[node]
+        sizes = self._scenario.items.size
         held, byte, zones = sizes[self._kept(node)], self._byte or 1.0, dict[str, tuple[int | None, int]]()
         if len(held):
             on_disk = int(_BLOCK * np.ceil((1.1 * held / byte + _HEADERS) / _BLOCK).sum())
             zones["planned"] = on_disk if self._byte else None, 1 + 2 * len(held) // _KEYS_A_MEGABYTE
-        if self._options.lru and _BLOCK <= (spare := (capacity - held.sum()) / byte) < math.inf:
+        if self._options.lru and (spare := self._spare[node] / byte) >= _BLOCK:
             entries = spare / (float(np.median(sizes)) / byte + _BLOCK)
             zones["spare"] = int(spare), 1 + min(int(entries) // _KEYS_A_MEGABYTE, 1023)
         return zones

@@ -69,6 +69,11 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
+def lru_share_of(summary: dict[str, Any]) -> float:
+    share = summary.get("lru_share")
+    return share if isinstance(share, int | float) and 0 <= share <= 1 else 0.0
+
+
 def read_plan(scenario: Scenario, folder: str | os.PathLike[str]) -> Plan:
     """Read a plan folder, with its certificate if it has one. `evaluate` says whether it is feasible."""
     folder = Path(folder)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from cachenet._io.plan_folder import read_plan_table, read_summary
+from cachenet._io.plan_folder import lru_share_of, read_plan_table, read_summary
 from cachenet._io.tables import find_table
 from cachenet._model import columns
 from cachenet._model.arrays import Floats, Ints
@@ -25,6 +25,7 @@ class Previous(NamedTuple):
     copies: pl.DataFrame
     prices: dict[str, pl.DataFrame]
     source: object = None
+    lru_share: float = 0.0
 
     def held(self, scenario: Scenario) -> Placement:
         """The copies of items and at nodes that are still there."""
@@ -65,12 +66,12 @@ class Previous(NamedTuple):
 
 
 def read_previous(folder: Path) -> Previous:
-    read_summary(folder)
+    summary = read_summary(folder)
     table = read_plan_table(folder, columns.PLACEMENT)
     twice = ~table.frame.select(pl.struct("node", "item").is_first_distinct()).to_series().to_numpy()
     table.forbid(twice, "{item!r} is at {node!r} twice", "Keep one row.")
     prices = {x.name: read_plan_table(folder, x).frame for x in _PRICES if find_table(folder, x.name)}
-    return Previous(table.frame.select("node", "item", "share"), prices, folder)
+    return Previous(table.frame.select("node", "item", "share"), prices, folder, lru_share_of(summary))
 
 
 def _spread(given: pl.Series, position: Ints, count: int) -> Floats:

@@ -1,5 +1,6 @@
 """The caches' limits and prices in the form that kernels take, and how full they are."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -49,3 +50,13 @@ def extra_cost(storage: Storage, node: int, size: float) -> float:
 def store(storage: Storage, node: int, size: float) -> None:
     storage.used[node] += size
     storage.used[-1] += size
+
+
+def leaving_to_lru(scenario: Scenario, share: float) -> Scenario:
+    """The scenario with only the rest of each limited cache and of the budget, or what the pins need."""
+    if not share:
+        return scenario
+    limit, pinned = np.append(scenario.nodes.cache_capacity, scenario.budget), pinned_storage(scenario)
+    limit[np.isfinite(limit)] *= 1 - share
+    nodes = dataclasses.replace(scenario.nodes, cache_capacity=np.maximum(limit[:-1], pinned))
+    return dataclasses.replace(scenario, nodes=nodes, budget=float(max(limit[-1], pinned.sum())))

@@ -20,6 +20,8 @@ def why_infeasible(summary: dict[str, Any], units: Units) -> list[str]:
     found = summary["infeasibility"]
     if found["proved"]:
         lines = ["No feasible plan exists: this is proved."]
+    elif summary["lru_share"]:
+        lines = ["No feasible plan was found that leaves this share to LRU. Try a smaller --lru-share."]
     elif summary["lower_bound"] is None:
         lines = [
             f"The plan by {summary['planner']} is infeasible. The certified planner may find a feasible one."
@@ -61,7 +63,7 @@ def answer(facts: Facts) -> list[str]:
 
 def deployment(summary: dict[str, Any], units: Units) -> Iterator[str]:
     if share := summary["lru_share"]:
-        yield f"It leaves {percent(share)} of each cache to LRU, whose hits these figures leave out."
+        yield f"It leaves {percent(share)} of each cache to LRU, pins allowing, and counts no hits there."
     if moves := summary["moves"]:
         size = f"{units.show_size(moves['fetched_size'])}, {percent(moves['fetched_share'])} of their content"
         fetched = counted(moves["fetched"], "item")

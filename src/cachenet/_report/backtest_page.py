@@ -13,6 +13,7 @@ from cachenet._report.style import BLUE, ORANGE, WIDTH, finished, number_axis, w
 from cachenet._report.tables import Sheet
 
 PLANNED, FORESIGHT = "planned", "foresight"
+_ENOUGH = 3  # windows
 _CLEAR = 0.02  # a smaller saving is within what one more window could undo
 
 
@@ -31,7 +32,7 @@ def recommendation(summary: dict[str, Any]) -> list[str]:
     tally = f"It was cheaper in {summary['windows_won']:,} of {counted(summary['windows'], 'window')}."
     by = f"{percent(abs(saving))} " if saving else ""
     if summary["winner"] != PLANNED:
-        cost = "no less" if not saving else f"{by}more"
+        cost = "no less" if saving is None or saving > -1e-4 else f"{by}more"
         lines = [
             f"LRU wins: with its fills, planning cost {cost} than LRU under {rival}. {tally}",
             "Keep LRU.",
@@ -39,8 +40,8 @@ def recommendation(summary: dict[str, Any]) -> list[str]:
     else:
         share = summary["lru_share"]
         advice = (
-            "That is too close to call, so keep LRU, or test a longer log."
-            if (saving is not None and saving < _CLEAR) or share == 1
+            "That is too little to go on, so keep LRU, or test a longer log."
+            if (saving is not None and saving < _CLEAR) or share == 1 or summary["windows"] < _ENOUGH
             else f"Import with --smooth, plan with --lru-share {share:g}, and replan with --previous."
         )
         lines = [
@@ -65,7 +66,7 @@ def totals_sheet(table: pl.DataFrame) -> Sheet:
     }
     if not table["max_link_utilisation"].max():
         del headings["max_link_utilisation"]
-    words = {"method": label, "saving": lambda saving: f"{0 - saving:+.1%}"}
+    words = {"method": label, "saving": lambda saving: f"{0 - round(saving, 3):+.1%}"}
     return Sheet(table, headings, words | dict.fromkeys(("byte_hit_ratio", "max_link_utilisation"), percent))
 
 

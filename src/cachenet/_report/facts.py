@@ -12,6 +12,7 @@ from cachenet._model.costs import link_costs, storage_costs
 from cachenet._model.evaluate import Evaluation, evaluate, route_sources, utilisation
 from cachenet._model.plan import Plan
 from cachenet._model.scenario import Scenario, named_links
+from cachenet._numerics.storage import leaving_to_lru
 from cachenet._planners.baselines import plan_none, plan_popular
 from cachenet._report.tables import shortened
 
@@ -34,7 +35,7 @@ class Facts:
 
     @functools.cached_property
     def popular(self) -> Evaluation:
-        return evaluate(self.scenario, plan_popular(self.scenario))
+        return evaluate(self.scenario, plan_popular(leaving_to_lru(self.scenario, self.summary["lru_share"])))
 
     @functools.cached_property
     def rank(self) -> Ints:

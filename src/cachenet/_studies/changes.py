@@ -1,4 +1,4 @@
-"""The changes that a study can make to a scenario."""
+"""The changes that a sweep can make to a scenario."""
 
 import dataclasses
 import math
@@ -72,14 +72,3 @@ def changed(scenario: Scenario, settings: Mapping[str, Setting]) -> Scenario:
     if (pinned_storage(scenario) > nodes.cache_capacity * (1 + TOLERANCE)).any():
         raise InputError("the pinned copies do not fit in caches of this size", "Pin fewer.")
     return dataclasses.replace(scenario, nodes=nodes, links=links, demand=demand)
-
-
-def leaving_to_lru(scenario: Scenario, share: float) -> Scenario:
-    """The scenario with only the rest of each limited cache, or what its pinned copies need."""
-    if not 0 <= share <= 1:
-        raise InputError(f"the LRU share cannot be {share}", "Write a number from 0 to 1.")
-    capacity = scenario.nodes.cache_capacity.copy()
-    capacity[np.isfinite(capacity)] *= 1 - share
-    capacity = np.maximum(capacity, pinned_storage(scenario))
-    nodes = dataclasses.replace(scenario.nodes, cache_capacity=capacity)
-    return dataclasses.replace(scenario, nodes=nodes) if share else scenario

@@ -49,10 +49,6 @@ def open_plan(
     return problem, read_plan(problem, folder), summary
 
 
-def lru_share_of(summary: dict[str, Any]) -> float:
-    return summary["lru_share"] if _is_number(summary.get("lru_share")) else 0.0
-
-
 def replanned(
     scenario: Scenario, plan: Plan, summary: dict[str, Any], folder: Path
 ) -> tuple[Scenario, Origin | None]:

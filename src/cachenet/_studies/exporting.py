@@ -6,11 +6,15 @@ from typing import Any
 
 from cachenet._export.nginx import Deployment, NginxOptions
 from cachenet._io.folders import write_folder
+from cachenet._io.plan_folder import lru_share_of
 from cachenet._model.errors import InputError
 from cachenet._model.evaluate import evaluate
+from cachenet._model.graph import reaches_origin
 from cachenet._model.options import parse
+from cachenet._model.plan import Plan
+from cachenet._model.scenario import TOLERANCE, Scenario, named_pairs
 from cachenet._simulation.following import require_followable
-from cachenet._studies.checking import lru_share_of, open_plan
+from cachenet._studies.checking import open_plan
 from cachenet._studies.planning import ScenarioSource
 
 
@@ -23,11 +27,7 @@ def export_nginx(
     """
     given = parse(NginxOptions, options, "export")
     problem, found, summary = open_plan(scenario, Path(plan))
-    if not len(problem.items):
-        raise InputError("the scenario has no items", "Add some, and plan again.")
-    if ((found.placement.share > 1e-6) & (found.placement.share < 1 - 1e-6)).any():
-        fix = "Plan again with --caching whole."
-        raise InputError("the plan stores parts of items, which nginx cannot", fix, file=plan)
+    _require_deployable(problem, found, plan)
     require_followable(problem, found)
     if given.lru is None:
         given = given.model_copy(update={"lru": lru_share_of(summary) > 0})
@@ -40,3 +40,18 @@ def export_nginx(
         "nodes": deployment.nodes.to_dicts(),
         "notes": faults + deployment.notes(),
     }
+
+
+def _require_deployable(scenario: Scenario, plan: Plan, source: object) -> None:
+    items, copies = scenario.items, plan.placement
+    if not len(items):
+        raise InputError("the scenario has no items", "Add some, and plan again.")
+    if items.name.str.contains(r"#\d+$").all() and items.size.min() == items.size.max():
+        raise InputError("the items are chunks, which have no URLs", "Import again without --chunk-size.")
+    if ((copies.share > TOLERANCE) & (copies.share < 1 - TOLERANCE)).any():
+        fix = "Plan again with --caching whole."
+        raise InputError("the plan stores parts of items, which nginx cannot", fix, file=source)
+    filled = reaches_origin(len(scenario.nodes), scenario.links, items, copies.item, copies.node)
+    if cut_off := named_pairs(scenario, copies.node, copies.item).filter(~filled).head(1).rows():
+        cause = "no link leads from an origin to {!r}, so it cannot fetch {!r}".format(*cut_off[0])
+        raise InputError(cause, "Add one, or take that cache away, and plan again.", file=source)

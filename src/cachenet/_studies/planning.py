@@ -1,6 +1,7 @@
 """Running a planner and judging what it returns."""
 
 import dataclasses
+import math
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -12,10 +13,11 @@ from cachenet._io.scenario_folder import read_scenario
 from cachenet._model.build import with_budget
 from cachenet._model.errors import InputError
 from cachenet._model.scenario import Scenario
+from cachenet._numerics.storage import leaving_to_lru
 from cachenet._numerics.watch import Progress, Watch, changes, stopping_on_interrupt
 from cachenet._planners.base import Planner
+from cachenet._planners.certified.search import price_only
 from cachenet._planners.registry import find_planner, parse_options, require_fit
-from cachenet._studies.changes import leaving_to_lru
 from cachenet._studies.moving import DEFAULT_MOVE_COST, starting_from
 from cachenet._studies.result import Record, Result
 
@@ -40,7 +42,7 @@ def plan(
     budget: float | str | None = None,
     previous: Result | str | os.PathLike[str] | None = None,
     move_cost: float | str | None = None,
-    lru_share: float = 0.0,
+    lru_share: float | None = None,
     progress: Callable[[Progress], None] | None = None,
     **options: Any,
 ) -> Result:
@@ -51,7 +53,8 @@ def plan(
     percentage of the catalog. The first Ctrl-C ends the search and returns the best plan so far.
 
     `previous` is a result or a plan folder to start from, and `move_cost` the charge for each new copy: a
-    cost for each unit of size, a time, or a percentage. `lru_share` of each cache is left empty.
+    cost for each unit of size, a time, or a percentage. `lru_share` of each cache is left empty: by
+    default, as much as in the previous plan.
 
     >>> result = plan("example:abilene")
     >>> result.feasible and result.gap < 0.02
@@ -68,12 +71,20 @@ def plan(
         problem, origin = starting_from(
             problem, earlier, DEFAULT_MOVE_COST if move_cost is None else move_cost
         )
+    lru_share = _checked_share(
+        problem, (earlier.lru_share if earlier else 0.0) if lru_share is None else lru_share
+    )
     smaller = leaving_to_lru(problem, lru_share)
     require_fit(chosen, smaller, settings)
     with stopping_on_interrupt(watch):
         answer = chosen.solve(smaller, settings, watch)
         if lru_share:  # what the planner proved holds for the smaller caches only
-            answer = dataclasses.replace(answer, lower_bound=None, impossibility=None)
+            proof = answer.certificate
+            if proof and len(problem.demand):
+                proof = price_only(dataclasses.replace(problem, moves=None), settings, watch)
+            answer = dataclasses.replace(
+                answer, certificate=proof, move_certificate=None, lower_bound=None, impossibility=None
+            )
         watch.report("checking")
         record = Record(
             chosen.name,
@@ -95,4 +106,16 @@ def _open_previous(source: Result | str | os.PathLike[str]) -> Previous:
     if not isinstance(source, Result):
         return read_previous(Path(source))
     proof = source.plan.certificate
-    return Previous(source.placement, certificate_tables(source.scenario, proof) if proof else {})
+    prices = certificate_tables(source.scenario, proof) if proof else {}
+    return Previous(source.placement, prices, lru_share=source.summary["lru_share"])
+
+
+def _checked_share(scenario: Scenario, share: float) -> float:
+    capacity = scenario.nodes.cache_capacity
+    if not 0 <= share <= 1:
+        raise InputError(f"the LRU share cannot be {share}", "Write a number from 0 to 1.")
+    if share and not ((capacity > 0) & (capacity < math.inf)).any():
+        raise InputError(
+            "no cache has a size to take an LRU share of", "Give some one, or use --lru-share 0."
+        )
+    return share

@@ -4,11 +4,11 @@ import dataclasses
 import os
 from pathlib import Path
 
-from cachenet._io.plan_folder import read_convergence
+from cachenet._io.plan_folder import lru_share_of, read_convergence
 from cachenet._model.plan import Impossibility
 from cachenet._report.page import Report
 from cachenet._report.plan_page import plan_report
-from cachenet._studies.checking import lru_share_of, open_plan, replanned, verdict
+from cachenet._studies.checking import open_plan, replanned, verdict
 from cachenet._studies.planning import ScenarioSource
 from cachenet._studies.result import Record, Result, facts_of
 

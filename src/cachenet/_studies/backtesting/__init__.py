@@ -1,5 +1,6 @@
 """Walking through a trace: forecast from the past, replan, and replay the next window."""
 
+import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -13,6 +14,7 @@ from cachenet._model.options import parse
 from cachenet._model.plan import Plan
 from cachenet._model.scenario import Scenario
 from cachenet._numerics.smoothing import Counts, summed
+from cachenet._numerics.storage import leaving_to_lru
 from cachenet._numerics.watch import Watch
 from cachenet._planners.base import Options
 from cachenet._planners.baselines import plan_greedy
@@ -61,6 +63,10 @@ def backtest(
     if not capacity.any() or np.isinf(capacity).any():
         cause = "LRU needs caches of a given size" if capacity.any() else "the scenario has no cache"
         raise InputError(cause, "Write sizes as cache_capacity in nodes.csv, or import with --cache-size.")
+    if problem.budget < capacity.sum():  # LRU cannot choose where to spend it
+        problem = dataclasses.replace(
+            leaving_to_lru(problem, 1 - problem.budget / capacity.sum()), budget=problem.budget
+        )
     truth = windows_of(problem, trace, length, least=2)
     count = truth.whole
     if count > _MOST_WINDOWS:

@@ -14,9 +14,9 @@ from cachenet._model.scenario import Moves, Scenario
 from cachenet._numerics.catalog import choosable
 from cachenet._numerics.fills import fill_cost
 from cachenet._numerics.nearest import nearest_plan
+from cachenet._numerics.storage import leaving_to_lru
 from cachenet._simulation.chunk import Chunk
 from cachenet._simulation.windowed import Windowed
-from cachenet._studies.changes import leaving_to_lru
 
 
 class Terms(NamedTuple):
