@@ -68,6 +68,12 @@ def test_a_charge_is_no_proof_of_infeasibility_and_changes_lead_to_the_new_place
     assert after == pytest.approx({(node, item): share for node, item, share in result.placement.rows()})
 
 
+def test_a_replans_scenario_is_planned_afresh_without_its_charge():
+    scenario = small(2)[2]
+    replan = cachenet.plan(scenario, previous=cachenet.plan(small(1)[2]), move_cost=1e6)
+    assert cachenet.plan(replan.scenario).cost == cachenet.plan(scenario).cost < replan.cost
+
+
 def test_items_and_nodes_may_come_and_go(cli, folder, tmp_path):
     old = folder(
         nodes="node,cache_capacity\norigin,\ncache,2\nuser,1\n",

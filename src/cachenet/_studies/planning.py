@@ -27,7 +27,8 @@ ScenarioSource = Scenario | str | os.PathLike[str]
 def open_scenario(source: ScenarioSource) -> Scenario:
     """A scenario as it is, from its folder, or by a name such as `example:geant`."""
     if isinstance(source, Scenario):
-        return source
+        # A replan's scenario remembers what the caches held, which is no part of the next question about it.
+        return dataclasses.replace(source, moves=None) if source.moves else source
     if isinstance(source, str) and source.startswith("example:"):
         from cachenet._studies.examples import example  # it loads NetworkX, which planning does not need
 
