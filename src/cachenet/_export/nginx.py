@@ -46,14 +46,7 @@ class Deployment:
         if options.lru and self._byte is None:
             cause = f"an LRU share needs sizes in bytes, and they are in {scenario.units.size!r}"
             raise InputError(cause, "Give --no-lru, or set the unit in scenario.toml.")
-        for flag, text, (form, example) in (
-            ("valid", options.valid, ("[1-9][0-9]{0,2}[smhdw]", "a whole time such as 30m, 12h or 1d")),
-            ("host", options.host or "a", (HOST, "a name in lower case, such as www.example.org")),
-            ("cache-dir", options.cache_dir, _FOLDER),
-            ("log-dir", options.log_dir, _FOLDER),
-        ):
-            if not re.fullmatch(form, text):
-                raise InputError(f"--{flag} cannot be {text!r}", f"Write {example}.")
+        _require_plain(options)
         used = storage_used(scenario, plan.placement)
         spare = np.nan_to_num(scenario.nodes.cache_capacity - used, posinf=0.0).clip(min=0)
         self._spare = spare * min(1.0, (scenario.budget - used.sum()) / (spare.sum() or 1.0))
@@ -167,6 +160,18 @@ class Deployment:
             entries = spare / (float(np.median(sizes)) / byte + _BLOCK)
             zones["spare"] = int(spare), 1 + min(int(entries) // _KEYS_A_MEGABYTE, 1023)
         return zones
+
+
+def _require_plain(options: NginxOptions) -> None:
+    """These go into the configuration as they are."""
+    for flag, text, (form, example) in (
+        ("valid", options.valid, ("[1-9][0-9]{0,2}[smhdw]", "a whole time such as 30m, 12h or 1d")),
+        ("host", options.host or "a", (HOST, "a name in lower case, such as www.example.org")),
+        ("cache-dir", options.cache_dir, _FOLDER),
+        ("log-dir", options.log_dir, _FOLDER),
+    ):
+        if not re.fullmatch(form, text):
+            raise InputError(f"--{flag} cannot be {text!r}", f"Write {example}.")
 
 
 def _slugs(names: list[str]) -> list[str]:

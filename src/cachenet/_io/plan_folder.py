@@ -13,7 +13,7 @@ from cachenet._io import plan_tables
 from cachenet._io.files import opened
 from cachenet._io.folders import json_file, replacing
 from cachenet._io.scenario_folder import check_format, write_csv
-from cachenet._io.tables import find_table, read_table, require_folder, require_table
+from cachenet._io.tables import find_table, given_table, require_folder, require_table
 from cachenet._model import columns
 from cachenet._model.arrays import Floats, Ints, group_starts
 from cachenet._model.build import repeated
@@ -98,7 +98,7 @@ def read_convergence(folder: Path) -> pl.DataFrame:
 
 
 def read_plan_table(folder: Path, schema: columns.Schema) -> Table:
-    return read_table(require_table(folder, schema.name), schema).typed(schema, Units()).with_defaults(schema)
+    return given_table(require_table(folder, schema.name), schema, Units())
 
 
 def link_rows(table: Table, scenario: Scenario) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from cachenet._model.arrays import Floats, Ints, find, gather, group_starts, owners, pair_key
 from cachenet._model.costs import idle_slopes
 from cachenet._model.graph import distances_to
-from cachenet._model.jit import helper, kernel
+from cachenet._model.jit import helper, inlined, kernel, wide
 from cachenet._model.plan import Placement
 from cachenet._model.scenario import Scenario
 
@@ -94,19 +94,20 @@ def fees(suppliers: Suppliers, item: Ints, node: Ints, without: Ints | None = No
 @kernel
 def _fees(suppliers: Suppliers, item: Ints, node: Ints, without: Ints, found: Floats) -> None:
     for copy in range(len(item)):
-        least = np.inf
-        for other in suppliers.node[suppliers.start[item[copy]] : suppliers.start[item[copy] + 1]]:
-            if other != without[copy]:
-                least = min(least, suppliers.price[node[copy], other])
+        least = _least_price(suppliers, item[copy], node[copy], without[copy])
         found[copy] = least if least < np.inf else 0.0
 
 
 @helper
 def fee(suppliers: Suppliers, item: int, node: int) -> float:
     """The charge for each unit of a copy. Topping up a part counts as free, which keeps bounds true."""
-    if len(suppliers.price) == 0:
-        return 0.0
+    return _least_price(suppliers, item, node, wide(-1)) if len(suppliers.price) else 0.0
+
+
+@inlined
+def _least_price(suppliers: Suppliers, item: int, node: int, without: int) -> float:
     least = np.inf
     for entry in range(suppliers.start[item], suppliers.start[item + 1]):
-        least = min(least, suppliers.price[node, suppliers.node[entry]])
+        if suppliers.node[entry] != without:
+            least = min(least, suppliers.price[node, suppliers.node[entry]])
     return least

@@ -18,7 +18,7 @@ _WIDEST = 120.0  # how far the logarithm of a marginal utility is sought on each
 
 
 class Bids(NamedTuple):
-    """Each routing's surplus, each leg's slice, each provider's best routing, and each cache's rest."""
+    """Each routing's surplus, each leg's slice, each provider's choice, and each cache's unsold space."""
 
     value: Floats
     size: Floats

@@ -24,7 +24,7 @@ from cachenet._model.plan import Plan
 from cachenet._model.scenario import Moves, Scenario
 from cachenet._model.table import Table
 from cachenet._studies.judging import finite, gap_between, measured, option_faults
-from cachenet._studies.moving import Origin, changes, held_before, move_figures
+from cachenet._studies.moving import Departure, changes, held_before, move_figures
 from cachenet._studies.planning import ScenarioSource, open_scenario
 
 _AGREEMENT = 1e-5
@@ -51,7 +51,7 @@ def open_plan(
 
 def replanned(
     scenario: Scenario, plan: Plan, summary: dict[str, Any], folder: Path
-) -> tuple[Scenario, Origin | None]:
+) -> tuple[Scenario, Departure | None]:
     """For a replan, the scenario with what the caches held before, which follows from the changes."""
     if (moves := summary.get("moves")) is None:
         return scenario, None
@@ -61,14 +61,14 @@ def replanned(
             "its moves have no usable move_cost or payback", "Plan again.", file=folder / "summary.json"
         )
     before = held_before(placement_table(scenario, plan), read_plan_table(folder, columns.CHANGES).frame)
-    origin = Origin(Tariff(flat, payback), before.retired(scenario))
-    return dataclasses.replace(
-        scenario, moves=Moves(before.held(scenario), origin.tariff.prices(scenario))
-    ), origin
+    departure = Departure(Tariff(flat, payback), before.retired(scenario))
+    held = Moves(before.held(scenario), departure.tariff.prices(scenario))
+    return dataclasses.replace(scenario, moves=held), departure
 
 
 def verdict(problem: Scenario, plan: Plan, summary: dict[str, Any], folder: Path) -> dict[str, Any]:
-    evaluation = evaluate(problem, plan)
+    problem, departure = replanned(problem, plan, summary, folder)
+    evaluation, moves = evaluate(problem, plan), None
     options = summary.get("options")
     broken = [*evaluation.faults, *option_faults(plan, options if isinstance(options, dict) else {})]
     figures = measured(problem, evaluation)
@@ -80,11 +80,10 @@ def verdict(problem: Scenario, plan: Plan, summary: dict[str, Any], folder: Path
         *_false_bounds(summary, bound, None if broken else evaluation.cost),
         *_false_loads(folder, problem, plan, evaluation),
     ]
-    moves, (replan, origin) = None, replanned(problem, plan, summary, folder)
-    if replan.moves and origin:
-        changed = changes(replan, replan.moves.held, plan.placement, origin.retired)
+    if problem.moves and departure:
+        changed = changes(problem, problem.moves.held, plan.placement, departure.retired)
         with np.errstate(over="ignore", invalid="ignore"):
-            moves = move_figures(replan, plan, evaluate(replan, plan), origin.tariff, changed)
+            moves = move_figures(problem, plan, evaluation, departure.tariff, changed)
         actual = {key: moves[key] for key in ("fetched_size", "charge", "total")}
         wrong = [
             *_false_figures(summary["moves"], actual, feasible=False),

@@ -21,18 +21,20 @@ DEFAULT_MOVE_COST = "5%"
 _DUST = 1e-9
 
 
-class Origin(NamedTuple):
+class Departure(NamedTuple):
     """Where a replan started: its tariff, and the copies of items that are gone."""
 
     tariff: Tariff
     retired: pl.DataFrame
 
 
-def starting_from(scenario: Scenario, previous: Previous, move_cost: float | str) -> tuple[Scenario, Origin]:
+def starting_from(
+    scenario: Scenario, previous: Previous, move_cost: float | str
+) -> tuple[Scenario, Departure]:
     held = previous.held(scenario)
     tariff = _tariff(scenario, held, str(move_cost).strip())
     moves = Moves(held, tariff.prices(scenario), previous.certificate(scenario))
-    return dataclasses.replace(scenario, moves=moves), Origin(tariff, previous.retired(scenario))
+    return dataclasses.replace(scenario, moves=moves), Departure(tariff, previous.retired(scenario))
 
 
 def _tariff(scenario: Scenario, held: Placement, text: str) -> Tariff:

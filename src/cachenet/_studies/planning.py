@@ -66,10 +66,10 @@ def plan(
     problem = with_budget(open_scenario(scenario), budget)
     if previous is None and move_cost is not None:
         raise InputError("a move cost is for changes to an earlier plan", "Name it with --previous.")
-    earlier, origin = None if previous is None else _open_previous(previous), None
+    earlier, departure = None if previous is None else _open_previous(previous), None
     watch = Watch(settings.time_limit, progress)
     if earlier:
-        problem, origin = starting_from(
+        problem, departure = starting_from(
             problem, earlier, DEFAULT_MOVE_COST if move_cost is None else move_cost
         )
     lru_share = _checked_share(
@@ -93,7 +93,7 @@ def plan(
             convergence_table([]),
             watch.interrupted,
             watch.seconds,
-            origin,
+            departure,
             lru_share,
         )
         result = Result(problem, answer, record)

@@ -24,14 +24,14 @@ def report(scenario: ScenarioSource, folder: str | os.PathLike[str], *, survive:
     options, infeasibility = (
         x if isinstance(x := claimed.get(key), dict) else {} for key in ("options", "infeasibility")
     )
-    problem, origin = replanned(problem, plan, claimed, folder)
+    problem, departure = replanned(problem, plan, claimed, folder)
     plan = dataclasses.replace(
         plan,
-        lower_bound=None if faults else (claimed["moves"] if origin else claimed).get("lower_bound"),
+        lower_bound=None if faults else (claimed["moves"] if departure else claimed).get("lower_bound"),
         impossibility=Impossibility() if infeasibility.get("proved") is True else None,
     )
     planner = str(claimed.get("planner", "an unknown planner"))
-    record = Record(planner, options, read_convergence(folder), False, None, origin, lru_share_of(claimed))
+    record = Record(planner, options, read_convergence(folder), False, None, departure, lru_share_of(claimed))
     result = Result(problem, plan, record)
     if survive or claimed.get("failures") is not None:
         result.survive()

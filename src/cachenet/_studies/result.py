@@ -20,7 +20,7 @@ from cachenet._report.answer import figures
 from cachenet._report.facts import Facts
 from cachenet._report.tables import figures_html
 from cachenet._studies.judging import best_bound, finite, gap_between, measured, option_faults, strict_rows
-from cachenet._studies.moving import Origin, changes, move_figures
+from cachenet._studies.moving import Departure, changes, move_figures
 from cachenet._studies.surviving import failures
 from cachenet._studies.upgrades import upgrades
 
@@ -36,7 +36,7 @@ class Record(NamedTuple):
     convergence: pl.DataFrame
     interrupted: bool
     seconds: float | None
-    origin: Origin | None = None
+    departure: Departure | None = None
     lru_share: float = 0.0
 
 
@@ -51,9 +51,9 @@ class Result:
         certified = finite(certified_bound(scenario, plan.certificate)) if plan.certificate else None
         self.failures: pl.DataFrame | None = None
         self.changes, moves, own_bound = None, None, plan.lower_bound
-        if scenario.moves and record.origin:
-            self.changes = changes(scenario, scenario.moves.held, plan.placement, record.origin.retired)
-            moves = move_figures(scenario, plan, self.evaluation, record.origin.tariff, self.changes)
+        if scenario.moves and record.departure:
+            self.changes = changes(scenario, scenario.moves.held, plan.placement, record.departure.retired)
+            moves = move_figures(scenario, plan, self.evaluation, record.departure.tariff, self.changes)
             own_bound = None if scenario.moves.price.any() else own_bound
         lower = best_bound(certified, own_bound)
         self.summary: dict[str, Any] = {

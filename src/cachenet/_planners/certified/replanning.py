@@ -38,15 +38,13 @@ def cheapest_change(
     if len(scenario.demand) == 0:
         return search(scenario, options, cluster, watch)
     watch.report("resuming")
-    relaxation, best = Relaxation(scenario, moves.start), None
+    relaxation, held = Relaxation(scenario, moves.start), choosable(scenario, moves.held)
     if options.routing == "split":
-        best, plain, with_moves = _resume(relaxation, choosable(scenario, moves.held), options.gap, watch)
+        best, plain, with_moves = _resume(relaxation, held, options.gap, watch)
         if best.within(options.gap):
             return dataclasses.replace(best.answer(), certificate=plain, move_certificate=with_moves)
-    if best is None:
-        best = Incumbent(
-            scenario, nearest_plan(scenario, fitted(relaxation, choosable(scenario, moves.held)))
-        )
+    else:
+        best = Incumbent(scenario, nearest_plan(scenario, fitted(relaxation, held)))
     plan = search(scenario, options, cluster, watch, best)
     if moves.price.any():
         return dataclasses.replace(plan, certificate=None, move_certificate=plan.certificate)
