@@ -216,6 +216,19 @@ def test_the_spans_between_two_roadms_are_one_link(tmp_path):
         converted(tmp_path, json.dumps(network))
 
 
+def test_a_lab_keeps_its_names_as_text_and_follows_its_aliases(tmp_path):
+    text = """topology:
+  nodes:
+    007: {exec: ["echo endpoints: x:1 y:2"]}
+  links:
+    - endpoints: [&hub {node: no, interface: e1}, {node: 007, interface: e1}]
+    - endpoints: [{<<: *hub, interface: e2}, "1.10:e1"]
+    - {type: host, endpoint: {node: 007, interface: e2}}
+"""
+    links = converted(tmp_path, text).scenario.tables()["links"]
+    assert links.select("source", "target").rows() == [("no", "007"), ("no", "1.10")]
+
+
 def test_one_way_links_are_noted_and_can_be_made_two_way(tmp_path):
     text = SAMPLES["graphml"].replace("undirected", "directed")
     as_drawn, both = converted(tmp_path, text), converted(tmp_path, text, two_way=True)
@@ -254,6 +267,11 @@ def test_a_component_with_demand_is_never_dropped_silently(cli, tmp_path):
         ("graph [ " + "a [ " * 500, "nested"),
         ("[" * 100_000, "nested"),
         ('from,to\na,"b\nc"\n', "row 2: a quoted cell goes on"),
+        ("topology:\n  links:\n    - endpoints: [a:e1, b:e1\n", "row 4: this is not valid YAML"),
+        ("topology:\n  links:\n    - endpoints: [a:e1]\n", "row 3: these endpoints are not two"),
+        ("topology:\n  links: " + "[" * 100_000, "nested"),
+        ("topology:\n  links: &a [*a]\n", "aliases"),
+        ("a:\n  - &0 [x, x]\n" + "".join(f"  - &{i + 1} [*{i}, *{i}]\n" for i in range(60)), "aliases"),
         ("nodes:\n  - a\n  - b\n", "YAML.*Convert it to JSON"),
         (SAMPLES["ned"].replace("B.out", "for i=0..2 { B[i].out"), "row 5: a connection has a loop"),
         ('{"name": "x", "needs": {"a": "1"}}', "no list of links"),

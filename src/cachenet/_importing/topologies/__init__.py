@@ -14,6 +14,7 @@ from cachenet._files.streams import as_utf8, opened, read_whole, wide_encoding
 from cachenet._files.tables import PARQUET
 from cachenet._importing.topologies import generators, graph_tools, lab_formats
 from cachenet._importing.topologies import research_formats as research
+from cachenet._importing.topologies.containerlab import read_containerlab
 from cachenet._importing.topologies.edge_list import read_adjacency_list, read_edge_list, read_link_table
 from cachenet._importing.topologies.gml import read_gml
 from cachenet._importing.topologies.graphml import read_graphml
@@ -47,10 +48,7 @@ FORMATS: dict[str, tuple[str | Callable[[str], bool], Callable[[str, Path], nx.M
     "dimacs": (r"^p (?:edge|sp|col) +\d+ +\d+|\A33D32945", graph_tools.read_dimacs),
     "matrix-market": (r"\A%+MatrixMarket matrix coordinate", graph_tools.read_matrix_market),
     "ned": (r"^[ \t]*connections(?: allowunconnected)?:(?s:.*)--[> ]", lab_formats.read_ned),
-    "containerlab": (
-        r"^[\w-]+:[ \t]*\n(?:[ \t]*(?:#.*)?\n)*(?: +[\w-]+:| *- )",
-        lab_formats.read_containerlab,
-    ),
+    "containerlab": (r"^[\w-]+:[ \t]*\n(?:[ \t]*(?:#.*)?\n)*(?: +[\w-]+:| *- )", read_containerlab),
     "tgf": (graph_tools.is_tgf, graph_tools.read_tgf),
     "inet": (research.is_inet, research.read_inet),
     "table": (

@@ -1,4 +1,4 @@
-"""What simulators and lab tools describe a network with: OMNeT++'s NED, containerlab and GNPy."""
+"""What simulators and lab tools describe a network with: OMNeT++'s NED, and GNPy."""
 
 import re
 from collections import defaultdict
@@ -39,29 +39,6 @@ def read_ned(text: str, path: Path) -> nx.MultiGraph:
         settings = channels.get(channel, {}) | dict(_SETTING.findall(body))
         builder.graph.add_nodes_from([source, target])
         builder.link(source, target, {_FIGURES[key]: x for key, x in settings.items()}, paired=True)
-    return builder.graph
-
-
-def read_containerlab(text: str, path: Path) -> nx.MultiGraph:
-    """Each `endpoints` has two entries, as `node:port` or with a key `node`."""
-    builder, text = GraphBuilder(path), re.sub(r"(?m)(?:^|[ \t])#.*", "", text)
-    if "endpoints:" not in text:
-        builder.refuse(
-            "this is YAML, of which only containerlab's is read", "Convert it to JSON, as with yq -o json."
-        )
-    before, *links = text.split("endpoints:")
-    row = before.count("\n") + 1
-    for link in links:
-        builder.row, row = row, row + link.count("\n")
-        entries = link.partition("]")[0] if link.lstrip().startswith("[") else link
-        ends = (
-            re.findall(r"""\bnode: *["']?([\w.-]+)""", entries)
-            or re.findall(r"(?<![\w./-])([\w.-]+):[\w/.-]+", entries)
-        )[:2]
-        if len(ends) < 2:
-            builder.refuse("these endpoints are not two nodes", 'Write them as ["a:eth1", "b:eth1"].')
-        builder.graph.add_nodes_from(ends)
-        builder.link(ends[0], ends[1], {})
     return builder.graph
 
 
