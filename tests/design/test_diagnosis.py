@@ -58,3 +58,7 @@ def test_owned_servers_of_too_small_a_kind_are_named_as_the_cause():
     more = {"capacity": ["1 more server at site"]}
     assert remedies(cachenet.design(scenario, owned=owned)) == {"owned": None} | more
     assert remedies(cachenet.design(scenario, servers="disk")) == {"servers": None} | more
+    with pytest.raises(cachenet.InputError, match=r"two kinds of server\. A site has one kind"):
+        cachenet.design(scenario, owned=[*owned, owned[0] | {"Model": "Flash 1U"}])
+    with pytest.raises(cachenet.InputError, match=r"max_servers\. Correct the list"):
+        cachenet.design(scenario, owned=owned * 3)

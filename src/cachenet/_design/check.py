@@ -44,9 +44,9 @@ def check(
     problem = dataclasses.replace(grown(problem, scale), requirements=requirements)
     require_designable(problem)
     placement = find_table(folder, columns.PLACEMENT.name) if requirements.caching == "planned" else None
-    equipment, broken = read_equipment(problem, purchases_file(folder), placement)
+    equipment, of_rows = read_equipment(problem, purchases_file(folder), placement)
     found = assess(problem, equipment)
-    broken += found.faults
+    broken = [fault.cause for fault in of_rows] + found.faults
     faults = [*broken, *_false_claims(summary, found.cost, not broken)]
     return {
         "ok": not faults,

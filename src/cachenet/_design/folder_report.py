@@ -93,7 +93,7 @@ def report(
     last = grown(today, scale := verdict["demand_scale"])
     planned = today.requirements.caching == "planned"
     placement = find_table(folder, columns.PLACEMENT.name) if planned else None
-    equipment, broken = read_equipment(last, purchases_file(folder), placement)
+    equipment, of_rows = read_equipment(last, purchases_file(folder), placement)
     record = claimed.model_dump(include={"infeasibility", "options", "interrupted", "timed_out"})
     record |= {"demand_scale": scale, "growth": None}
     problem = Problem(last, no_equipment(last), np.zeros(0, np.int64))
@@ -103,7 +103,8 @@ def report(
         )
         return report_on(Design(problem, [], math.inf, record), [warning])
     found = assess(last, equipment)
-    years = [Year(scale, equipment, dataclasses.replace(found, faults=broken + found.faults))]
+    broken = [fault.cause for fault in of_rows] + found.faults
+    years = [Year(scale, equipment, dataclasses.replace(found, faults=broken))]
     warnings = [
         f"This folder fails its check: {x}." for x in verdict["faults"] if x not in years[0].found.faults
     ]

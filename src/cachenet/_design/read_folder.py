@@ -1,7 +1,8 @@
 """Reading a design's purchases and placement."""
 
+import dataclasses
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from cachenet._base.units import Units
 from cachenet._design.equipment import Equipment, no_equipment
 from cachenet._design.formulation.site_options import design_sites
 from cachenet._files.drafts import restore
-from cachenet._files.tables import find_table, given_table, require_table
+from cachenet._files.tables import find_table, given_table, require_table, untyped_table
 from cachenet._model import columns
 from cachenet._model.build import repeated
+from cachenet._model.column_names import folded
 from cachenet._model.components import TOLERANCE, link_rows
 from cachenet._model.input_table import Table
 from cachenet._model.scenario import Scenario, find_links
@@ -22,6 +24,13 @@ _SYNONYMS = {
     "server": ("model", "kind", "server_type", "server_model"),
     "count": ("qty", "quantity", "servers"),
 }
+
+
+class Fault(NamedTuple):
+    """Its `fix` is for a list that is refused, as that of `--owned` is."""
+
+    cause: str
+    fix: str = "Correct the list, or raise the limit."
 
 
 def purchases_file(folder: Path) -> Path:
@@ -41,10 +50,9 @@ def is_design(folder: Path) -> bool:
 
 def read_equipment(
     scenario: Scenario, purchases: Source, placement: Source | None = None
-) -> tuple[Equipment, list[str]]:
+) -> tuple[Equipment, list[Fault]]:
     """With the faults of rows that no equipment can stand for."""
-    # The prices that a design writes beside its purchases are worked out again.
-    table = given_table(purchases, columns.PURCHASES, Units(), quiet=True, synonyms=_SYNONYMS)
+    table = _purchases_table(purchases)
     equipment = no_equipment(scenario)
     nodes, frame = scenario.nodes, table.frame
     at_node, server, source, target = (frame[x].is_not_null().to_numpy() for x in columns.PURCHASES.names[:4])
@@ -60,9 +68,10 @@ def read_equipment(
         servers.frame["node"], site, kind, servers.numbers("count"), strict=True
     ):
         if at < 0:
-            faults.append(f"{name} has servers, and is no candidate site")
+            faults.append(Fault(f"{name} has servers, and is no candidate site"))
         elif equipment.count[at] and equipment.kind[at] != of_kind:
-            faults.append(f"{name} has two kinds of server")
+            fix = "A site has one kind: add its mix to servers.csv as one server, or make it two sites."
+            faults.append(Fault(f"{name} has two kinds of server", fix))
         else:
             equipment.kind[at], equipment.count[at] = of_kind, equipment.count[at] + count
     ends = [steps.indices(end, nodes.name, "nodes") for end in ("source", "target")]
@@ -76,6 +85,17 @@ def read_equipment(
     ), faults
 
 
+def _purchases_table(source: Source) -> Table:
+    """A synonym stands in for an absent column, since people write such lists themselves."""
+    table = untyped_table(source, columns.PURCHASES)
+    headers = {folded(header): header for header in table.frame.columns}
+    for name, words in _SYNONYMS.items():
+        if name not in headers and len(found := [headers[word] for word in words if word in headers]) == 1:
+            table = dataclasses.replace(table, frame=table.frame.rename({found[0]: name}))
+    # Quietly, for the prices that a design writes beside its purchases are worked out again.
+    return table.typed(columns.PURCHASES, Units(), quiet=True).with_defaults(columns.PURCHASES)
+
+
 def _rows(table: Table, kept: Any) -> Table:
     return Table(table.frame.filter(kept), table.source, table.rows[kept])
 
@@ -86,7 +106,7 @@ def _site_of(scenario: Scenario) -> Any:
     return site
 
 
-def _with_placement(scenario: Scenario, equipment: Equipment, table: Table, faults: list[str]) -> Equipment:
+def _with_placement(scenario: Scenario, equipment: Equipment, table: Table, faults: list[Fault]) -> Equipment:
     """Items with the same shares everywhere get one label, which changes no routing's cost."""
     node, item = (
         table.indices("node", scenario.nodes.name, "nodes"),
@@ -103,7 +123,7 @@ def _with_placement(scenario: Scenario, equipment: Equipment, table: Table, faul
         ((site < 0) & (share > 0), "is at a node with no cache"),
     ):
         faults += [
-            f"the copy of {row['item']} at {row['node']} {what}"
+            Fault(f"the copy of {row['item']} at {row['node']} {what}")
             for row in table.frame.filter(bad).head(1).to_dicts()
         ]
     held = (site >= 0) & (share > 0)

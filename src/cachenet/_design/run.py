@@ -21,7 +21,7 @@ from cachenet._design.exact import solve_exactly
 from cachenet._design.formulation.network import without_dominated_options
 from cachenet._design.measured_curve import curve_points
 from cachenet._design.problem import Problem, full_name, grown, require_designable
-from cachenet._design.read_folder import purchases_file, read_equipment
+from cachenet._design.read_folder import Fault, purchases_file, read_equipment
 from cachenet._design.result import Design, Year
 from cachenet._design.search.run import GAP, Search
 from cachenet._files.scenario_folder import ScenarioSource, open_scenario
@@ -171,16 +171,13 @@ def _owned(scenario: Scenario, source: Any) -> Equipment:
     owned, faults = read_equipment(scenario, source.purchases if isinstance(source, Design) else source)
     problem, nodes = Problem(scenario, owned, np.zeros(0, np.int64)), scenario.nodes
     over = problem.sites[owned.count > nodes.max_servers[problem.sites]]
-    faults += [f"{name} has more servers than its max_servers" for name in nodes.name.gather(over)]
-    faults += ["a link has more upgrades than its max_upgrades"] * bool(
-        (owned.steps > problem.most_steps()).any()
-    )
+    faults += [Fault(f"{name} has more servers than its max_servers") for name in nodes.name.gather(over)]
+    if (owned.steps > problem.most_steps()).any():
+        faults.append(Fault("a link has more upgrades than its max_upgrades"))
     most = scenario.requirements.max_sites
     if most is not None and np.count_nonzero(owned.count + nodes.min_servers[problem.sites]) > most:
-        faults.append(f"more sites have servers than the max_sites of {most}")
+        faults.append(Fault(f"more sites have servers than the max_sites of {most}"))
     if faults:
         file = source if isinstance(source, str | os.PathLike) else None
-        mixed = "A site has one kind: add its mix to servers.csv as one server, or make it two sites."
-        fix = mixed if faults[0].endswith("two kinds of server") else "Correct the list, or raise the limit."
-        raise InputError(f"of what is owned, {faults[0]}", fix, file=file)
+        raise InputError(f"of what is owned, {faults[0].cause}", faults[0].fix, file=file)
     return owned

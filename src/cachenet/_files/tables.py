@@ -2,12 +2,10 @@
 
 import contextlib
 import csv
-import dataclasses
 import io
 import os
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +19,6 @@ from cachenet._files.headers import Header, Likeness, distinct, find_header, lik
 from cachenet._files.limits import require_table_fits
 from cachenet._files.parquet import read_parquet
 from cachenet._files.streams import as_utf8, opened, read_whole, zip_members
-from cachenet._model.column_names import folded
 from cachenet._model.columns import Schema
 from cachenet._model.input_table import Table, from_memory
 
@@ -97,21 +94,15 @@ def read_table(path: Path, schema: Schema) -> Table:
     return read_body(body, header, path, first_row=header.row + 2)
 
 
-def given_table(
-    source: Any,
-    schema: Schema,
-    units: Units,
-    quiet: bool = False,
-    synonyms: Mapping[str, Sequence[str]] | None = None,
-) -> Table:
-    """A file or a table in memory, checked and with its defaults. Synonyms stand in for absent columns."""
+def untyped_table(source: Any, schema: Schema) -> Table:
+    """A file or a table in memory, with its headers and cells as they are."""
     is_file = isinstance(source, str | os.PathLike)
-    table = read_table(Path(source), schema) if is_file else from_memory(source, schema.name)
-    headers = {folded(header): header for header in table.frame.columns}
-    for name, words in (synonyms or {}).items():
-        if name not in headers and len(found := [headers[word] for word in words if word in headers]) == 1:
-            table = dataclasses.replace(table, frame=table.frame.rename({found[0]: name}))
-    return table.typed(schema, units, quiet=quiet).with_defaults(schema)
+    return read_table(Path(source), schema) if is_file else from_memory(source, schema.name)
+
+
+def given_table(source: Any, schema: Schema, units: Units) -> Table:
+    """A file or a table in memory, checked and with its defaults."""
+    return untyped_table(source, schema).typed(schema, units).with_defaults(schema)
 
 
 def header_and_body(
