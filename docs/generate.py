@@ -77,7 +77,7 @@ def _leaves(command: Any, words: str = "", group: str = "") -> Iterator[tuple[st
 def _spelling(param: Any) -> str:
     if param.param_type_name == "argument":
         name = param.metavar if param.required else f"[{param.metavar}]"
-        return name + "..." * (param.nargs != 1)
+        return name.removesuffix("...") + "..." * (param.nargs != 1)
     names = ", ".join(sorted(param.opts, key=len) + param.secondary_opts)
     return names if param.is_flag else f"{names} {param.metavar}"
 

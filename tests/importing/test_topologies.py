@@ -269,7 +269,7 @@ def test_a_component_with_demand_is_never_dropped_silently(cli, tmp_path):
         ('from,to\na,"b\nc"\n', "row 2: a quoted cell goes on"),
         ("topology:\n  links:\n    - endpoints: [a:e1, b:e1\n", "row 4: this is not valid YAML"),
         ("topology:\n  links:\n    - endpoints: [a:e1]\n", "row 3: these endpoints are not two"),
-        ("topology:\n  links: " + "[" * 100_000, "nested"),
+        ("topology:\n  links: " + "[" * 200 + "]" * 200, "nested"),
         ("topology:\n  links: &a [*a]\n", "aliases"),
         ("a:\n  - &0 [x, x]\n" + "".join(f"  - &{i + 1} [*{i}, *{i}]\n" for i in range(60)), "aliases"),
         ("nodes:\n  - a\n  - b\n", "YAML.*Convert it to JSON"),

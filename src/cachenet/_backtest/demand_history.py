@@ -11,7 +11,7 @@ from cachenet._algorithms.demand_smoothing import (
     smoothed,
     summed,
 )
-from cachenet._backtest.popularity import Popularity
+from cachenet._backtest.popularity import FORGOTTEN, Popularity
 from cachenet._backtest.windows import Windows
 from cachenet._base.arrays import Flags, running_sums, sum_by
 from cachenet._model.costs import LINEAR
@@ -20,7 +20,6 @@ from cachenet._model.reachability import reaches_origin
 from cachenet._model.scenario import Scenario, with_demand
 
 _LOOK_AHEAD, _FADING = 8, 0.5  # with only one window in view, copies would be dropped and soon fetched again
-_FORGOTTEN = 1e-3  # of a request
 
 
 class DemandHistory:
@@ -46,7 +45,7 @@ class DemandHistory:
     def see(self, window: Counts) -> None:
         self._popularity.see(window)
         self._score += likelihoods(self._past, window, self._nodes)
-        item, node, weight = (field[self._past.weight > _FORGOTTEN] for field in self._past)
+        item, node, weight = (field[self._past.weight > FORGOTTEN] for field in self._past)
         self._past = summed([Counts(item, node, weight * self._decay), window], self._nodes)
         self._windows = self._windows * self._decay + 1
 

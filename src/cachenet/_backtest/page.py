@@ -22,6 +22,7 @@ from cachenet._pages.chart_style import (
     ORANGE,
     WIDTH,
     finished,
+    named_rows,
     number_axis,
     series,
     share_axis,
@@ -143,9 +144,7 @@ def _costs_chart(table: pl.DataFrame, cost: str) -> Any:
         .mark_bar()
         .encode(
             alt.X("value:Q", title=cost, axis=number_axis(table["total"])),
-            alt.Y(
-                "method:N", sort=None, title=None, axis=alt.Axis(labelLimit=190, ticks=False, domain=False)
-            ),
+            named_rows("method"),
             alt.Color("variable:N", scale=parts, title=None),
             alt.Order("variable:O"),
             tooltip=[

@@ -10,7 +10,7 @@ from cachenet._base.arrays import Floats, sum_by
 _FIRST_WEIGHTS = np.array([0.5, 0.5, 0.0, 0.0])
 _LESSONS = 8
 _ROUNDS, _WORK = (20, 300), 1e8  # the rounds of a fit, and rounds times rows
-_FORGOTTEN = 1e-3  # of a request
+FORGOTTEN = 1e-3  # of a request
 
 
 class Popularity:
@@ -29,7 +29,7 @@ class Popularity:
 
     def see(self, window: Counts) -> None:
         asked = sum_by(window.item, window.weight, len(self._size))
-        known = np.flatnonzero(self._sums[0] > _FORGOTTEN)
+        known = np.flatnonzero(self._sums[0] > FORGOTTEN)
         if asked[known].any():
             self._lessons.append((self._means()[:, known], asked[known], self._size[known]))
             self._fit()

@@ -23,18 +23,13 @@ def command(
 
     Example: cachenet metrics example:geant demo --hops 3
     """
-    from cachenet._papers.consensus.metrics import energy_metrics
+    from cachenet._papers.consensus.metrics import LABELS, energy_metrics
 
     found = energy_metrics(scenario, plan, hops=[*sorted({0, 1, 2, *(hops or ())}), float("inf")], miss=miss)
     if as_json:
         say_json(found)
         return
-    names = {
-        "ntc": "Transport cost (NTC)",
-        "aht": "Hops of what is fetched (AHT)",
-        "ncc": "Caching cost (NCC)",
-    }
-    rows = [(label, number(found[key])) for key, label in names.items()]
+    rows = [(label, number(found[key])) for key, label in LABELS.items()]
     say(
         *aligned(
             [

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import Field, field_validator
 
 from cachenet._base.arrays import Ints
 from cachenet._base.errors import InputError
-from cachenet._base.options import from_percentage, parse
+from cachenet._base.options import StrictOptions, from_percentage, parse
 from cachenet._base.progress import Progress, Watch, stopping_on_interrupt
 from cachenet._design.diagnosis import at_best, diagnose
 from cachenet._design.equipment import Equipment, equipment_of, no_equipment
@@ -30,9 +30,7 @@ from cachenet._model.scenario import Scenario
 _WORK = 21.0  # without a time limit: about 40 seconds on two cores, and the same result on any
 
 
-class DesignOptions(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
+class DesignOptions(StrictOptions):
     method: Literal["search", "exact"] = "search"
     gap: float | None = Field(default=None, ge=0, lt=1)
     time_limit: float | None = Field(default=None, gt=0)

@@ -38,6 +38,13 @@ def finished(chart: Any, title: str, subtitle: str = "") -> Any:
     )
 
 
+def named_rows(field: str) -> alt.Y:
+    """A row for each name, in the data's order."""
+    return alt.Y(
+        f"{field}:N", sort=None, title=None, axis=alt.Axis(labelLimit=190, ticks=False, domain=False)
+    )
+
+
 def side_by_side(charts: dict[str, Any]) -> Any:
     """Finished charts as the panels of one, each under its name, with one vertical scale."""
     panels, keys = [], []

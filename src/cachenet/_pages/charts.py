@@ -6,7 +6,17 @@ import altair as alt
 import polars as pl
 
 from cachenet._base.confidence_intervals import mean_interval
-from cachenet._pages.chart_style import INK, VERMILION, WIDTH, finished, number_axis, series, share_axis, tips
+from cachenet._pages.chart_style import (
+    INK,
+    VERMILION,
+    WIDTH,
+    finished,
+    named_rows,
+    number_axis,
+    series,
+    share_axis,
+    tips,
+)
 
 BOUND = "Lower bound"
 _DECADES = [float(f"{digit}e{power}") for power in range(-9, 13) for digit in (1, 3)]
@@ -119,7 +129,7 @@ def bars(
     scale = alt.Scale(type="log", padding=12) if log else alt.Scale()
     ticks.values = _DECADES if log else alt.Undefined
     x = alt.X("mean:Q", title=measure[1], axis=ticks, scale=scale, stack=None)
-    rows = alt.Y("method:N", sort=None, title=None, axis=alt.Axis(labelLimit=190, ticks=False, domain=False))
+    rows = named_rows("method")
     base = alt.Chart().encode(x, tooltip=_tooltip(measure[1], ".1%" if share else ",.5~r"))
     fill = alt.when(alt.datum.feasible).then(alt.value("#3a8ac4")).otherwise(alt.value("#f3cdb0"))
     cross = base.mark_point(shape=_CROSS, color=VERMILION, size=50, opacity=1).encode(rows)
@@ -144,7 +154,7 @@ def heatmap(runs: pl.DataFrame, across: str, down: str, measure: str, title: str
     labels = alt.Axis(orient="top", labelAngle=0, ticks=False, domain=False, labelLimit=96)
     base = alt.Chart(means).encode(
         alt.X("x:N", sort=None, title=None, axis=labels),
-        alt.Y("method:N", sort=None, title=None, axis=alt.Axis(labelLimit=190, ticks=False, domain=False)),
+        named_rows("method"),
         tooltip=[*tips(x=across.capitalize()), *_tooltip("Mean", ".4~r")],
     )
     shade = alt.Color("mean:Q", scale=alt.Scale(type="log", range=["#f4f9fd", "#6fb0de"]), legend=None)

@@ -13,7 +13,7 @@ from cachenet._pages.map_layout import WIDTH, Label, Layout, label_places, layou
 from cachenet._pages.tables import shortened
 
 _LAND, _SEA = "#e9e6dc", "#fafcfe"
-_MOST_LABELS, _MOST_LINES, _MOST_CLOSE_UPS = 70, 3_000, 3
+MOST_LABELS, MOST_LINES, _MOST_CLOSE_UPS = 70, 3_000, 3
 _CROWD, _CLOSE_UP = 8, 0.14  # so many points within this share of the width get a map of their own
 
 
@@ -98,7 +98,7 @@ def _drawn(
             "tip": [x.tip for x in points],
         }
     ).sort("area", descending=True, maintain_order=True)
-    shown = sorted(lines, key=lambda line: -line.weight)[:_MOST_LINES]
+    shown = sorted(lines, key=lambda line: -line.weight)[:MOST_LINES]
     rules = pl.DataFrame(
         [
             (
@@ -119,7 +119,7 @@ def _drawn(
     order = sorted(
         set(range(len(points))) - unnamed, key=lambda i: (rank[points[i].mark], -points[i].weight, i)
     )
-    labels = label_places(layout, radius, {i: points[i].name for i in order[:_MOST_LABELS]})
+    labels = label_places(layout, radius, {i: points[i].name for i in order[:MOST_LABELS]})
     tooltip = tips(name="Name", tip="Details")
     return on_map(
         layout,

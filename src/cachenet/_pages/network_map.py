@@ -12,11 +12,11 @@ from cachenet._base.number_formats import percent
 from cachenet._model.evaluate import overloaded, utilisation
 from cachenet._model.scenario import Scenario, traffic
 from cachenet._pages.chart_style import INK, ORANGE, VERMILION, finished, tips
-from cachenet._pages.flow_map import axes, on_map, point_layer
+from cachenet._pages.flow_map import MOST_LABELS, MOST_LINES, axes, on_map, point_layer
 from cachenet._pages.map_layout import label_places, layout_of
 
 _LOAD_COLOURS = ["#b3c0cc", "#7db6de", "#3a8ac4", "#124b8a", "#0a1a3c"]  # ordered by lightness alone
-_MOST_LINKS, _MOST_LABELS, _LABELS_IF_CROWDED = 3_000, 70, 14
+_LABELS_IF_CROWDED = 14
 
 
 class Load(NamedTuple):
@@ -39,7 +39,7 @@ class NetworkMap:
         self._origin &= 4 * self._origin.sum() <= max(len(used), 16)  # a mark on most nodes says nothing
         self._asked = sum_by(scenario.demand.node, traffic(scenario), len(used))
         order = np.lexsort((-sum_by(links.source, flows.max(axis=0), len(used)), -used, ~self._origin))
-        named = order[: _MOST_LABELS if len(order) <= _MOST_LABELS else _LABELS_IF_CROWDED].tolist()
+        named = order[: MOST_LABELS if len(order) <= MOST_LABELS else _LABELS_IF_CROWDED].tolist()
         radius = np.where(self._origin, np.maximum(self._radius(used), self._side / 2), self._radius(used))
         self._labels = label_places(self._layout, radius, {node: scenario.nodes.name[node] for node in named})
 
@@ -110,7 +110,7 @@ class NetworkMap:
         load = np.minimum(full, 1e6) if self._by_capacity else flow * units.readable_flow(self._most_flow)[0]
         order: Ints = np.lexsort((-flow, -load, ~over))
         ends = np.sort(np.column_stack([links.source, links.target])[order], axis=1)
-        shown = order[np.sort(np.unique(ends, axis=0, return_index=True)[1])][:_MOST_LINKS][::-1]
+        shown = order[np.sort(np.unique(ends, axis=0, return_index=True)[1])][:MOST_LINES][::-1]
         source, target = links.source[shown], links.target[shown]
         widest = np.clip(self._layout.spacing / 4, 2, 6)
         return pl.DataFrame(

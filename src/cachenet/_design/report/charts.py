@@ -19,6 +19,7 @@ from cachenet._pages.chart_style import (
     SKY,
     VERMILION,
     finished,
+    named_rows,
     number_axis,
     share_axis,
     stacked,
@@ -29,12 +30,6 @@ from cachenet._pages.chart_style import (
 WIDTH = 330  # with its labels, a chart is still legible when a phone shrinks it
 MOST_BARS = 40
 _KIND_COLOURS = dict(zip(COST_KINDS.values(), (BLUE, SKY, PINK, ORANGE, GREEN), strict=True))
-
-
-def _rows(field: str) -> alt.Y:
-    return alt.Y(
-        f"{field}:N", sort=None, title=None, axis=alt.Axis(labelLimit=190, ticks=False, domain=False)
-    )
 
 
 def cost_bars(costs: dict[str, dict[str, float]], unit: str, title: str, subtitle: str = "") -> Any:
@@ -61,11 +56,15 @@ def cost_bars(costs: dict[str, dict[str, float]], unit: str, title: str, subtitl
         if set(costs) <= set(_KIND_COLOURS)
         else alt.Legend(title=None, columns=2 if len(kinds) == 4 else 3),
     )
-    labels = alt.Chart(sums).mark_text(align="left", dx=4, color=INK).encode(x, _rows("name"), text="text:N")
+    labels = (
+        alt.Chart(sums).mark_text(align="left", dx=4, color=INK).encode(x, named_rows("name"), text="text:N")
+    )
     bars = (
         alt.Chart(stacked(parts, "name", "cost"))
         .mark_bar(size=19)
-        .encode(x, _rows("name"), colour, x2="end:Q", tooltip=tips(name="Name", kind="Kind", text="Cost"))
+        .encode(
+            x, named_rows("name"), colour, x2="end:Q", tooltip=tips(name="Name", kind="Kind", text="Cost")
+        )
     )
     return finished((labels + bars).properties(width=WIDTH, height=alt.Step(24)), title, subtitle)
 
@@ -84,7 +83,7 @@ def load_bars(sites: pl.DataFrame, units: Units, ceiling: float) -> Any:
     states = {"peak_load": "All up", "failure_load": "In its worst failure"}
     colours = alt.Scale(domain=list(states.values()), range=[BLUE, ORANGE])
     tooltip = tips(node="Site", up="All up", down="In its worst failure", worst="That failure")
-    base = alt.Chart(frame).encode(_rows("node"), tooltip=tooltip)
+    base = alt.Chart(frame).encode(named_rows("node"), tooltip=tooltip)
 
     def along(field: str) -> alt.X:
         axis = number_axis(frame["failure_load"])

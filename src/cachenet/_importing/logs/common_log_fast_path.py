@@ -5,12 +5,11 @@ import polars as pl
 
 from cachenet._base.arrays import Floats, Ints
 from cachenet._base.kernels import inlined, kernel
-from cachenet._importing.logs.lines.scanner import line_ends
+from cachenet._importing.logs.lines.scanner import HTTP_VERSION, is_digit, line_ends
 from cachenet._importing.logs.records import RECORD
 
 _SPACE, _QUOTE, _DASH, _NEWLINE, _TAB, _ZERO, _COLON = b' "-\n\t0:'
 _SHAPE = np.frombuffer(b'[00/___/0000:00:00:00 _0000] "GET ', np.uint8)  # 0 is a digit, and _ anything
-_VERSION = np.frombuffer(b" HTTP/", np.uint8)
 _MONTHS = np.frombuffer(b"JanFebMarAprMayJunJulAugSepOctNovDec", np.uint8)
 _DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _IN_URL = np.array([32 < byte < 127 and byte not in b'"\\' for byte in range(256)])
@@ -67,9 +66,9 @@ def _scan(data: Ints, ends: Ints, numbers: Floats, names: Ints) -> int:
             time, timed_at = _seconds(data, at) if _fits(data, at, _SHAPE) else -1, at
         url = at + len(_SHAPE)
         at = url_end = _past(data, url, _IN_URL)
-        if end - at > 10 and _fits(data, at, _VERSION) and _is_digit(data[at + 6]):
+        if end - at > 10 and _fits(data, at, HTTP_VERSION) and is_digit(data[at + 6]):
             at += 7
-            while _is_digit(data[at]) or data[at] == 46:
+            while is_digit(data[at]) or data[at] == 46:
                 at += 1
         if (
             url_end == url
@@ -109,11 +108,6 @@ def _same(data: Ints, at: int, other: int, length: int) -> bool:
 
 
 @inlined
-def _is_digit(byte: int) -> bool:
-    return _ZERO <= byte <= _ZERO + 9
-
-
-@inlined
 def _is_name(data: Ints, start: int, end: int) -> bool:
     """Surely no address."""
     colons = 0
@@ -127,7 +121,7 @@ def _fits(data: Ints, at: int, shape: Ints) -> bool:
     misfits = 0
     for i in range(len(shape)):
         misfits += not (
-            _is_digit(data[at + i]) if shape[i] == _ZERO else shape[i] == 95 or shape[i] == data[at + i]
+            is_digit(data[at + i]) if shape[i] == _ZERO else shape[i] == 95 or shape[i] == data[at + i]
         )
     return misfits == 0
 
@@ -136,7 +130,7 @@ def _fits(data: Ints, at: int, shape: Ints) -> bool:
 def _number(data: Ints, at: int, digits: int) -> int:
     value = 0
     for i in range(at, at + digits):
-        if not _is_digit(data[i]):
+        if not is_digit(data[i]):
             return -1
         value = 10 * value + data[i] - _ZERO
     return value

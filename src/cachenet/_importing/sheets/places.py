@@ -9,8 +9,8 @@ import numpy as np
 
 from cachenet._base.arrays import Floats
 from cachenet._base.errors import did_you_mean, some
+from cachenet._importing.earth import kilometres
 
-_EARTH_RADIUS_KM = 6371.0
 _COUNTRIES = {"uk": "GB", "england": "GB", "great britain": "GB", "britain": "GB", "usa": "US", "u s": "US"}
 _COUNTRIES |= {"u s a": "US", "united states of america": "US", "uae": "AE", "korea": "KR", "holland": "NL"}
 _COUNTRIES |= {"netherlands": "NL", "czech republic": "CZ", "turkiye": "TR", "deutschland": "DE", "u k": "GB"}
@@ -42,14 +42,6 @@ def plain(text: str) -> str:
     if not text.isascii():
         text = "".join(x for x in unicodedata.normalize("NFKD", text) if not unicodedata.combining(x))
     return " ".join(re.findall(r"[^\W_]+", text.casefold()))
-
-
-def kilometres(a: Floats, b: Floats) -> Floats:
-    """The great circle from each row of latitude and longitude in `a` to each in `b`."""
-    a, b = np.radians(a)[:, None], np.radians(b)[None]
-    half = np.sin((a - b) / 2) ** 2
-    chord = half[..., 0] + np.cos(a[..., 0]) * np.cos(b[..., 0]) * half[..., 1]
-    return 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.clip(chord, 0, 1)))
 
 
 def at(latitude: float, longitude: float) -> Place:

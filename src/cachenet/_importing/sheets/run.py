@@ -12,6 +12,7 @@ from cachenet._base.errors import InputError, some
 from cachenet._base.options import parse
 from cachenet._base.units import FIBRE_KM_PER_MS, Units
 from cachenet._files import workbooks
+from cachenet._importing.earth import kilometres
 from cachenet._importing.imported import Imported
 from cachenet._importing.logs.caveats import caveats
 from cachenet._importing.logs.demand import Requests
@@ -34,7 +35,7 @@ from cachenet._importing.sheets.offers import (
 )
 from cachenet._importing.sheets.options import TRANSIT, UTILISATION, SheetOptions, gigabytes
 from cachenet._importing.sheets.periods import daily_curve, standard_offset
-from cachenet._importing.sheets.places import Place, kilometres, locate
+from cachenet._importing.sheets.places import Place, locate
 from cachenet._importing.sheets.popularity import Classes, measured_classes, stretched, zipf_classes
 from cachenet._importing.sheets.regions import REGIONS, regions_of
 from cachenet._importing.sheets.sheet import Sheet, is_workbook, read_numbers

@@ -7,8 +7,8 @@ from pathlib import Path
 import networkx as nx
 
 from cachenet._base.units import FIBRE_KM_PER_MS
+from cachenet._importing.earth import great_circle
 from cachenet._importing.topologies.graph_builder import GraphBuilder
-from cachenet._importing.topologies.repair import great_circle
 
 _SLOWEST_ROUTE = 30  # times as slow as a straight fibre
 _ROUTER = re.compile(r"(\d+) +@(\S*)[^>]*->([^=]*)")

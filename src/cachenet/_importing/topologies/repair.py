@@ -1,6 +1,5 @@
 """From a graph as listed to one with unique names, simple links and a cost on each."""
 
-import math
 import statistics
 from collections import Counter
 from dataclasses import dataclass
@@ -11,9 +10,9 @@ import networkx as nx
 
 from cachenet._base.errors import InputError, some
 from cachenet._base.units import FIBRE_KM_PER_MS
+from cachenet._importing.earth import great_circle
 from cachenet._model.build import MAX_NODES, check_size
 
-_EARTH_RADIUS_KM = 6371.0
 WORSE_OF_BOTH = "Where a link's two directions differ, the worse figures stand for both."
 
 
@@ -169,15 +168,3 @@ def _assign_costs(graph: nx.Graph, notes: list[str]) -> str:
             f"{len(links) - len(known)} link(s) have no known {basis}; each costs the median, {typical:.4g}."
         )
     return "ms" if basis == "latency" else ""
-
-
-def great_circle(a: dict[str, Any], b: dict[str, Any]) -> float | None:
-    degrees = [node[key] for node in (a, b) for key in ("latitude", "longitude")]
-    if None in degrees:
-        return None
-    lat_a, lon_a, lat_b, lon_b = map(math.radians, degrees)
-    half = (
-        math.sin((lat_a - lat_b) / 2) ** 2
-        + math.cos(lat_a) * math.cos(lat_b) * math.sin((lon_a - lon_b) / 2) ** 2
-    )
-    return 2 * _EARTH_RADIUS_KM * math.asin(math.sqrt(min(1.0, max(0.0, half))))

@@ -18,6 +18,7 @@ from cachenet._papers.capacitated.unsplittable import UnsplittableOptions, needs
 from cachenet._planning.planner import Planner, paid_storage
 
 _MOST_ENTRIES = 20_000_000
+SOURCE = 'Xie et al., "Joint Caching and Routing in Cache Networks with Arbitrary Topology"'
 _FITS = f"Linear links, free caches, no budget, and requests x nodes up to {_MOST_ENTRIES:,}."
 
 
@@ -31,7 +32,7 @@ def _misfit(scenario: Scenario, _: Any) -> str | None:
 
 _planner = partial(
     Planner,
-    source='Xie et al., "Joint Caching and Routing in Cache Networks with Arbitrary Topology"',
+    source=SOURCE,
     fits=_FITS,
     misfit=_misfit,
 )

@@ -20,6 +20,8 @@ from cachenet._model.scope import throughput_limits, warn_of_scope
 from cachenet._papers.consensus.block_routing import nearest_parts
 from cachenet._planning.result import Result
 
+LABELS = {"ntc": "Transport cost (NTC)", "aht": "Hops of what is fetched (AHT)", "ncc": "Caching cost (NCC)"}
+
 
 def energy_metrics(
     scenario: ScenarioSource,

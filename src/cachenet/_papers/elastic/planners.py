@@ -15,7 +15,7 @@ from cachenet._papers.elastic.sizing_baselines import SizedOptions, plan_ac_n, p
 from cachenet._planning.planner import Planner
 from cachenet._simulation.controller import Controller
 
-_SOURCE = 'Zhang and Yeh, "Congestion-aware Routing and Content Placement in Elastic Cache Networks"'
+SOURCE = 'Zhang and Yeh, "Congestion-aware Routing and Content Placement in Elastic Cache Networks"'
 _FITS = f"Items x (links + nodes) up to {MOST_ENTRIES:,}. It ignores hard link capacities."
 
 
@@ -24,9 +24,7 @@ def _misfit(scenario: Scenario, _: Any) -> str | None:
 
 
 def _planner(name: str, solve: Any, summary: str, **rest: Any) -> Planner:
-    return Planner(
-        name=name, solve=solve, summary=summary, source=_SOURCE, fits=_FITS, misfit=_misfit, **rest
-    )
+    return Planner(name=name, solve=solve, summary=summary, source=SOURCE, fits=_FITS, misfit=_misfit, **rest)
 
 
 def _sized(name: str, make: Callable[[Model], Placer], summary: str) -> Planner:

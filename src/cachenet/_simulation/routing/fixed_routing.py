@@ -6,7 +6,7 @@ import numpy as np
 
 from cachenet._algorithms.catalog import merge, select
 from cachenet._algorithms.plan_assembly import copy_drawn_on
-from cachenet._base.arrays import Flags, Floats, Ints, Records, group_starts, owners
+from cachenet._base.arrays import GOLDEN, Flags, Floats, Ints, Records, group_starts, owners
 from cachenet._base.kernels import helper, inlined, wide
 from cachenet._base.random import hashed, uniform
 from cachenet._model.evaluate import path_links
@@ -26,7 +26,6 @@ from cachenet._simulation.routing.routing_table import (
 _COPY = np.dtype([("node", "i8"), ("share", "f8"), ("offset", "f8")])
 _CHOICE = np.dtype([("node", "i4"), ("option", "i4"), ("share", "f8"), ("tokens", "f8")])
 _TOKENS = 16
-_GOLDEN = 0.6180339887498949  # its multiples spread evenly over any run of members
 NO_WAY, AT_SITE, AT_ORIGIN = -1, -2, -3  # the options of a balanced request, other than a link
 _STEP = np.dtype([("node", "i4"), ("link", "i4")])
 
@@ -148,7 +147,7 @@ def _is_fixed(copies: Copies, node: int, item: int, now: float) -> bool:
             if copy.share >= 1:
                 return True
             if len(copies.members) and copies.members[kind + 1] > copies.members[kind]:
-                position = copy.offset + item * _GOLDEN
+                position = copy.offset + item * GOLDEN
             else:
                 position = copy.offset + hashed(int(now / copies.slot), copies.salt + node)
             return position - int(position) < copy.share

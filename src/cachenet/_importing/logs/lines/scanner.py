@@ -12,7 +12,7 @@ from cachenet._importing.logs.lines.template import Template
 
 _SPACE, _BACKSLASH, _COMMA, _COLON, _SLASH, _RETURN, _NEWLINE, _PLUS, _MINUS = b" \\,:/\r\n+-"
 _UNIT, _SPACES = 0x1F, 0  # what parts the fields that are written; and, in a literal, a run of spaces
-_VERSION = np.frombuffer(b" HTTP/", np.uint8)
+HTTP_VERSION = np.frombuffer(b" HTTP/", np.uint8)
 _LOW_BITS, _HIGH_BITS, _NEWLINES = (np.uint64(x * 0x0101010101010101) for x in (1, 128, _NEWLINE))
 _GMT, _UTC = (np.frombuffer(x, np.uint8) for x in (b" GMT", b" UTC"))
 _PLAIN, _QUOTED, _TIME, _ZONED_TIME, _LIST = range(5)
@@ -151,10 +151,10 @@ def _write(data: Ints, start: int, stop: int, out: Ints, used: int) -> int:
 @inlined
 def _without_version(data: Ints, start: int, stop: int) -> int:
     at = stop
-    while at > start and (_is_digit(data[at - 1]) or data[at - 1] == 46):
+    while at > start and (is_digit(data[at - 1]) or data[at - 1] == 46):
         at -= 1
-    at -= len(_VERSION)
-    return at if at >= start and _past(data, at, stop, _VERSION, 0, len(_VERSION)) >= 0 else stop
+    at -= len(HTTP_VERSION)
+    return at if at >= start and _past(data, at, stop, HTTP_VERSION, 0, len(HTTP_VERSION)) >= 0 else stop
 
 
 @inlined
@@ -194,20 +194,20 @@ def _is_inside(data: Ints, start: int, at: int, end: int, kind: int) -> bool:
     if kind in (_TIME, _ZONED_TIME):  # it goes on until it has a clock, and through any zone
         clock, number = False, True
         for i in range(start, at):
-            clock, number = clock or data[i] == _COLON, number and (_is_digit(data[i]) or data[i] == 46)
+            clock, number = clock or data[i] == _COLON, number and (is_digit(data[i]) or data[i] == 46)
         if number and at - start <= 2:
             return _is_month(data, at + 1, end)
         if clock and kind == _ZONED_TIME and data[start + 3] == _COMMA and _is_utc(data, at, end):
             return True  # as in HTTP's dates, which start with the weekday
-        zone = at + 5 < end and data[at + 1] in (_PLUS, _MINUS) and _is_digit(data[at + 2])
-        return not number and (not clock or (zone and _is_digit(data[at + 5])))
+        zone = at + 5 < end and data[at + 1] in (_PLUS, _MINUS) and is_digit(data[at + 2])
+        return not number and (not clock or (zone and is_digit(data[at + 5])))
     return False
 
 
 @inlined
 def _is_month(data: Ints, at: int, end: int) -> bool:
     """As in `Aug 2015`."""
-    if at + 7 >= end or data[at + 3] != _SPACE or not (_is_digit(data[at + 4]) and _is_digit(data[at + 7])):
+    if at + 7 >= end or data[at + 3] != _SPACE or not (is_digit(data[at + 4]) and is_digit(data[at + 7])):
         return False
     return 65 <= data[at] <= 90 and 97 <= data[at + 1] <= 122
 
@@ -231,5 +231,5 @@ def _past(data: Ints, at: int, end: int, text: Ints, start: int, stop: int) -> i
 
 
 @inlined
-def _is_digit(byte: int) -> bool:
+def is_digit(byte: int) -> bool:
     return 48 <= byte <= 57

@@ -12,6 +12,7 @@ from cachenet._experiments.reproduce.study import Findings, Study, StudyRunner
 from cachenet._pages.charts import BOUND, curves, heatmap
 from cachenet._pages.page import Section
 from cachenet._pages.tables import Sheet
+from cachenet._papers.capacitated.planners import SOURCE
 from cachenet._papers.capacitated.reproduction import runs
 from cachenet._papers.capacitated.reproduction.claims import claims, summary
 from cachenet._papers.capacitated.reproduction.panels import PANELS, STAND_INS, Panel
@@ -135,7 +136,7 @@ def _chart(own: pl.DataFrame, panel: Panel, measure: str, title: str) -> Any:
 
 STUDY = Study(
     title="Caching and routing under link capacities",
-    source='Xie et al., "Joint Caching and Routing in Cache Networks with Arbitrary Topology"',
+    source=SOURCE,
     run=_run,
     inputs={name: f"a topology file of the paper's {name} network" for name in STAND_INS},
 )

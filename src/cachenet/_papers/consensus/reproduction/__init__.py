@@ -11,12 +11,13 @@ from cachenet._pages.chart_style import BLUE, finished
 from cachenet._pages.charts import curves
 from cachenet._pages.page import Section
 from cachenet._pages.tables import Sheet
+from cachenet._papers.consensus.metrics import LABELS
 from cachenet._papers.consensus.planners import SOURCE
 from cachenet._papers.consensus.reproduction import runs
 
 _METHODS = ("RCO", "RCO, derived weights", "LFU", "certified")
 _METRICS = {
-    9: {"ntc": "Transport cost (NTC)", "aht": "Hops of what is fetched (AHT)", "ncc": "Caching cost (NCC)"},
+    9: LABELS,
     10: {
         f"achr-{most}": f"Hit ratio within {most} hops".replace("inf", "any number of")
         for most in ("0", "1", "2", "inf")

@@ -14,6 +14,7 @@ from cachenet._pages.network_map import Load, NetworkMap
 from cachenet._pages.page import Section
 from cachenet._pages.tables import Sheet
 from cachenet._papers.elastic.example import STAND_INS, TABLE
+from cachenet._papers.elastic.planners import SOURCE
 from cachenet._papers.elastic.reproduction import runs
 
 
@@ -229,7 +230,7 @@ def _maps(runner: StudyRunner, grid: Scenario) -> Findings:
 
 STUDY = Study(
     title="Elastic cache networks",
-    source='Zhang and Yeh, "Congestion-aware Routing and Content Placement in Elastic Cache Networks"',
+    source=SOURCE,
     run=_run,
     inputs={name: f"an edge list of the paper's {name} network" for name in ("geant", *STAND_INS)},
 )
