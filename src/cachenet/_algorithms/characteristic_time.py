@@ -9,7 +9,6 @@ import math
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import brentq
 
 from cachenet._base.arrays import Floats
 
@@ -29,6 +28,7 @@ def characteristic_time(rate: Floats, size: Floats, capacity: float, policy: Pol
         return math.inf
     if capacity == 0:
         return 0.0
+    from scipy.optimize import brentq  # slow to import, and most simulations never get here
 
     def excess(log_time: float) -> float:
         return float(size @ occupancy(rate, math.exp(log_time), policy)) - capacity

@@ -1,5 +1,6 @@
 """How all charts look. Categories take Okabe and Ito's colours, which the colour-blind can tell apart."""
 
+import functools
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -19,22 +20,31 @@ _NOT_IN_SVG = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 def finished(chart: Any, title: str, subtitle: str = "") -> Any:
     """Each chart carries its own style, so that it looks the same when saved and no global theme is set."""
-    return (
-        _drawable(chart.properties(title=alt.Title(title, subtitle=subtitle or alt.Undefined)))
-        .configure(font="Helvetica, Arial, sans-serif", background="white")
-        .configure_title(anchor="start", fontSize=14, color=INK, subtitleColor=GREY, offset=10)
-        .configure_axis(
+    chart = _drawable(chart)
+    chart.title = _drawable(alt.Title(title, subtitle=subtitle or alt.Undefined))
+    chart.config = _drawable(_style())
+    return chart
+
+
+@functools.cache
+def _style() -> alt.Config:
+    """Set in one piece, because each of Altair's `configure_` methods copies every layer twice."""
+    return alt.Config(
+        font="Helvetica, Arial, sans-serif",
+        background="white",
+        title=alt.TitleConfig(anchor="start", fontSize=14, color=INK, subtitleColor=GREY, offset=10),
+        axis=alt.AxisConfig(
             gridColor=PALE, domainColor=GREY, tickColor=GREY, labelFontSize=11, titleFontWeight="normal"
-        )
-        .configure_legend(
+        ),
+        legend=alt.LegendConfig(
             orient="bottom",
             labelFontSize=11,
             titleFontWeight="normal",
             labelLimit=260,
             titleLimit=400,
             gradientLength=260,
-        )
-        .configure_view(stroke=None)
+        ),
+        view=alt.ViewConfig(stroke=None),
     )
 
 
@@ -58,7 +68,7 @@ def side_by_side(charts: dict[str, Any]) -> Any:
 
 
 def _drawable(part: Any) -> Any:
-    """A chart, or any part of one, with escapes for the characters that no picture can hold."""
+    """A copy of a chart, or of a part of one, with escapes for the characters that no picture can hold."""
     if isinstance(part, str):
         return _NOT_IN_SVG.sub(lambda match: repr(match[0])[1:-1], part)
     if isinstance(part, pl.DataFrame):
@@ -70,8 +80,9 @@ def _drawable(part: Any) -> Any:
     if isinstance(part, dict):
         return {key: _drawable(value) for key, value in part.items()}
     if isinstance(part, alt.SchemaBase):
-        part = part.copy(deep=False)
-        part._kwds.update(_drawable(part._kwds))
+        twin = object.__new__(type(part))  # its own `copy` would build all that is below it again
+        vars(twin).update(vars(part), _kwds=_drawable(part._kwds))
+        return twin
     return part
 
 

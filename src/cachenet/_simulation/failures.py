@@ -53,6 +53,7 @@ class Failures:
 def _nodes(table: Table, column: str, scenario: Scenario) -> Ints:
     """Each row's node, or -1 for a blank."""
     named, node = table.frame[column].is_not_null().to_numpy(), np.full(table.frame.height, -1)
-    filled = Table(table.frame.filter(named), table.source, table.rows[named])
-    node[named] = filled.indices(column, scenario.nodes.name, "nodes")
+    if named.any():
+        filled = Table(table.frame.filter(named), table.source, table.rows[named])
+        node[named] = filled.indices(column, scenario.nodes.name, "nodes")
     return node

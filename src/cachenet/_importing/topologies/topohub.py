@@ -1,5 +1,6 @@
 """The networks that the TopoHub package ships."""
 
+import functools
 from importlib.resources import files
 from pathlib import Path
 
@@ -10,10 +11,14 @@ from cachenet._base.errors import InputError, did_you_mean
 from cachenet._importing.topologies.graph_builder import PIXELS, are_pixels
 
 
-def read_topohub(key: str) -> nx.MultiGraph:
+@functools.cache
+def _known() -> list[str]:
     root = Path(str(files(topohub) / "data"))
-    known = [path.relative_to(root).as_posix().removesuffix(".json") for path in sorted(root.rglob("*.json"))]
-    if key not in known:
+    return [path.relative_to(root).as_posix().removesuffix(".json") for path in sorted(root.rglob("*.json"))]
+
+
+def read_topohub(key: str) -> nx.MultiGraph:
+    if key not in (known := _known()):
         fix = f"{did_you_mean(key, known)}Names look like sndlib/geant, topozoo/Abilene or gabriel/100/0."
         raise InputError(f"TopoHub has no network {key!r}", fix)
     data, graph = topohub.get(key), nx.MultiGraph()

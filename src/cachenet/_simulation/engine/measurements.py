@@ -34,8 +34,9 @@ class Measurement(NamedTuple):
 
     def brief(self) -> "Measurement":
         """Without what only a whole run reports."""
+        filled = self.latency[self.latency[:, 0] > 0]  # few of the bins are
         return self._replace(
-            by_node=self.by_node.sum(axis=0)[None], latency=self.latency.sum(axis=0)[None], used=np.zeros(0)
+            by_node=self.by_node.sum(axis=0)[None], latency=filled.sum(axis=0)[None], used=np.zeros(0)
         )
 
 

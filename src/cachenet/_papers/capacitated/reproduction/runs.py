@@ -1,7 +1,9 @@
 """The single runs of Xie et al.'s study."""
 
 import dataclasses
+import functools
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -59,9 +61,16 @@ def predicted(forecaster: str, hour: int) -> list[dict[str, Any]]:
     ]
 
 
-def _scenario(setting: dict[str, Any], seed: int, hourly: Floats) -> Scenario:
+@functools.lru_cache(maxsize=4)
+def _built(seed: int, hourly: tuple[float, ...], edited: int | None, /, **options: Any) -> Scenario:
+    """Kept, because every method is tried on it in turn. `edited` is when the topology's file was."""
+    return build(EdgeOptions(seed=seed, **options), np.array(hourly))
+
+
+def _scenario(setting: dict[str, Any], seed: int, hourly: list[float]) -> Scenario:
     options = {key: value for key, value in setting.items() if key in EdgeOptions.model_fields}
-    scenario = build(EdgeOptions(seed=seed, **options), hourly)
+    edited = file.stat().st_mtime_ns if isinstance(file := options.get("topology"), Path) else None
+    scenario = _built(seed, tuple(hourly), edited, **options)
     if not setting.get("binary"):
         return scenario
     capacity = np.where(
@@ -74,8 +83,8 @@ def trial(
     setting: dict[str, Any], method: str, seed: int, truth: list[float], belief: list[float]
 ) -> list[dict[str, Any]]:
     """Plan on the views that are believed, and judge on the true ones."""
-    (planner, options), real = METHODS[method], _scenario(setting, seed, np.array(truth))
-    demand = real.demand if belief == truth else _scenario(setting, seed, np.array(belief)).demand
+    (planner, options), real = METHODS[method], _scenario(setting, seed, truth)
+    demand = real.demand if belief == truth else _scenario(setting, seed, belief).demand
     believed = dataclasses.replace(real, demand=demand)
     if "k" in setting and planner in ("ksp-rnr", "unsplittable"):
         options = {"k": setting["k"]} | options
