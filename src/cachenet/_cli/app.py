@@ -1,5 +1,6 @@
 """The commands, and what becomes of an error."""
 
+import gc
 import logging
 import sys
 from typing import Annotated
@@ -106,3 +107,5 @@ def main(arguments: list[str] | None = None) -> None:
     finally:
         logger.removeHandler(notices)
         flush_streams()
+        if arguments is None:  # the process is ending, and need not search its libraries for garbage first
+            gc.freeze()
