@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start many processes, which need bytecode. On inputs so small, a library's threads only cost time.
+TEST_ENV := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 POLARS_MAX_THREADS=1
 
 .PHONY: demo docs test lint setup
 
@@ -15,8 +17,7 @@ docs: setup
 	$(BIN)/mkdocs build --strict
 
 test: lint
-	$(BIN)/python -m compileall -q src  # the tests start many processes
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(TEST_ENV) $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: setup
 	$(BIN)/ruff check .

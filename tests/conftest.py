@@ -1,3 +1,5 @@
+import contextlib
+import gc
 import importlib.util
 import json
 import shutil
@@ -29,6 +31,12 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.skip(reason="../shared is absent"))
         if item.get_closest_marker("nginx") and not (NGINX and shutil.which("curl")):
             item.add_marker(pytest.mark.skip(reason="nginx or curl is not installed"))
+
+
+def pytest_collection_finish():
+    """The collector would otherwise search all that has been imported, again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")
@@ -124,3 +132,44 @@ def in_process(monkeypatch):
         return (workers._attempt(at, task.function, task.arguments) for at, task in enumerate(tasks))
 
     monkeypatch.setattr(workers.Processes, "run", run)
+
+
+@pytest.fixture(scope="session")
+def briefly():
+    """A context in which the certified planner takes all its steps, with less annealing and a smaller tree.
+
+    It is for tests of something other than how near the optimum the default effort comes.
+    """
+    from cachenet._planning.certified import annealing, proof
+
+    @contextlib.contextmanager
+    def context():
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(annealing, "_EFFORTS", tuple(steps / 20 for steps in annealing._EFFORTS))
+            patch.setattr(proof, "_TREE_WORK", proof._TREE_WORK / 20)
+            yield
+
+    return context
+
+
+@pytest.fixture
+def brief_search(briefly):
+    with briefly():
+        yield
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """A folder gets its tables and its page, but no SVG or PNG files, which take a process to draw."""
+    from cachenet._pages import page
+
+    render = page.render
+    monkeypatch.setattr(
+        page, "render", lambda jobs, *rest: render(jobs, *rest) if page.SCRIPT in jobs else {}
+    )
+
+
+@pytest.fixture
+def one_worker(monkeypatch):
+    """Tasks still go to another process, but only one has to start."""
+    monkeypatch.setenv("CACHENET_THREADS", "1")

@@ -60,6 +60,7 @@ def test_links_between_pages_lead_somewhere(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
 )
+@pytest.mark.usefixtures("brief_search", "no_pictures")
 def test_the_python_examples_run(page, tmp_path, monkeypatch, in_process):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -88,7 +89,7 @@ def test_the_files_that_a_contributor_is_sent_to_exist(page):
 
 
 @pytest.fixture
-def follow(cli, tmp_path, monkeypatch):
+def follow(cli, tmp_path, monkeypatch, no_pictures):
     """Runs a tutorial's shell blocks, and gives what each of our commands printed."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
@@ -131,7 +132,8 @@ def test_the_operators_tutorial_runs_and_finds_what_it_says(follow):
 
 
 @pytest.mark.nginx
-def test_the_readme_leads_from_a_log_to_a_running_plan(tmp_path):
+@pytest.mark.usefixtures("brief_search")
+def test_the_readme_leads_from_a_log_to_a_running_plan(cli, tmp_path, monkeypatch):
     random, line = (
         np.random.default_rng(0),
         '10.0.0.{} - - [01/Mar/2026:0{}:{:02}:00 +0000] "GET /{} HTTP/1.1" 200 9000\n',
@@ -140,19 +142,19 @@ def test_the_readme_leads_from_a_log_to_a_running_plan(tmp_path):
     text = "".join(line.format(client, *divmod(i // 20, 60), item) for i, (client, item) in enumerate(draws))
     (tmp_path / "access.log.gz").write_bytes(gzip.compress(text.encode()))
     section = (ROOT / "README.md").read_text().partition("## From a log")[2].partition("\n## ")[0]
-    script = "\n".join(re.findall(r"^    (.*)", section, re.MULTILINE))
-    environment = os.environ | {
-        "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
-        "no_proxy": "*",
-    }
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("no_proxy", "*")
+    printed = ""
     try:
-        run = subprocess.run(
-            ["sh", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
+        for command in re.findall(r"^    ([^#].*)", section, re.MULTILINE):
+            if command.startswith("cachenet "):
+                run = cli(*shlex.split(command)[1:])
+                assert run.code == 0, run.err
+            else:
+                printed += subprocess.check_output(["sh", "-ec", command], text=True)
     finally:
-        subprocess.run(["sh", "nginx/testbed.sh", "stop", "run"], cwd=tmp_path, capture_output=True)
-    assert run.returncode == 0, run.stderr
-    assert "X-Cachenet: " in run.stdout
+        subprocess.run(["sh", "nginx/testbed.sh", "stop", "run"], capture_output=True)
+    assert "X-Cachenet: " in printed
     assert (tmp_path / "next-plan" / "changes.csv").exists()
 
 

@@ -25,6 +25,7 @@ def test_the_summary_tells_a_planner_what_to_do(cli):
     assert "bandwidth on" in out
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_each_example_copies_to_a_folder_that_plans_the_same(cli, tmp_path):
     for name in [entry["name"] for entry in cli("example", "--json").json]:
         assert cli("example", name, tmp_path / name).code == 0

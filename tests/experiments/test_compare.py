@@ -11,6 +11,7 @@ import cachenet
 NARROW = "source,target,cost,capacity\norigin,cache,10,0.5\ncache,user,1,\norigin,user,20,\n"
 
 
+@pytest.mark.usefixtures("one_worker", "no_pictures")
 def test_an_infeasible_plan_never_wins_however_cheap(cli, folder, tmp_path):
     run = cli("compare", folder(links=NARROW), "-o", tmp_path / "out", "--json")
     rows = {row["name"]: row for row in run.json["rows"]}
@@ -24,6 +25,7 @@ def test_an_infeasible_plan_never_wins_however_cheap(cli, folder, tmp_path):
     assert "The winner is certified" in (tmp_path / "out" / "comparison.html").read_text()
 
 
+@pytest.mark.usefixtures("in_process")
 def test_with_nothing_feasible_there_is_no_winner(cli, folder):
     run = cli("compare", folder(links=NARROW), "--planner", "none", "--no-reactive")
     assert (run.code, run.out.splitlines()[0]) == (3, "No method gave a feasible plan.")
@@ -56,6 +58,7 @@ def test_a_planner_that_raises_crashes_hangs_or_lies_loses_no_other(folder, monk
     assert "does not fit: it is Tuesday" in found._repr_html_()
 
 
+@pytest.mark.usefixtures("in_process")
 def test_reactive_caching_gets_the_best_plans_sizes_where_they_are_open(folder):
     scenario = folder(nodes="node,cache_capacity,cache_price\norigin,,\ncache,inf,12\nuser,,\n")
     table = cachenet.compare(scenario, ["certified"]).table

@@ -49,6 +49,7 @@ def home(tmp_path, monkeypatch):
     sys.modules.pop("mine", None)
 
 
+@pytest.mark.usefixtures("one_worker", "no_pictures")
 def test_a_sweep_takes_every_kind_by_module_and_name(cli, home):
     own = [
         "--planner",
@@ -91,6 +92,7 @@ def test_a_grid_runs_no_code_and_a_wrong_name_is_explained(cli, home):
     assert "cannot import absent" in cli("compare", "line", "--policy", "absent:x").err
 
 
+@pytest.mark.usefixtures("one_worker")
 def test_a_comparison_ranks_all_kinds_with_the_papers(cli, home):
     kinds = ["--planner", "mine:first", "--policy", "sieve", "--controller", "rco", "--no-reactive"]
     rows = {row["name"]: row for row in cli("compare", "line", "--papers", *kinds, "--json").json["rows"]}
@@ -101,6 +103,7 @@ def test_a_comparison_ranks_all_kinds_with_the_papers(cli, home):
     assert rows["rco"]["note"] == "it stores parts of items"
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_backtest_takes_a_planner_a_strategy_and_a_policy(cli, home):
     pl.DataFrame(trace(np.random.default_rng(0).integers(3, size=301))).write_csv("trace.csv")
     asked = ("backtest", "line", "--trace", "trace.csv", "--window", 100, "--lru-share", 0, "--json")

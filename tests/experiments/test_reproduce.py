@@ -13,6 +13,7 @@ from cachenet._experiments.run_store import RunStore
 
 
 @pytest.mark.parametrize("name", studies())
+@pytest.mark.usefixtures("brief_search")
 def test_a_quick_study_writes_its_claims_tables_and_figures(cli, tmp_path, name, monkeypatch, in_process):
     found = cli("reproduce", name, "--quick", "-o", tmp_path / "out", "--json").json
     assert found["claims"] == pl.read_csv(tmp_path / "out" / "claims.csv").to_dicts()

@@ -26,7 +26,7 @@ cache_size = [0, "50%", 2]
 demand_scale = [1, 2]
 
 [simulate]
-requests = 2_000_000
+requests = 1_000_000
 """
 
 
@@ -62,6 +62,7 @@ def test_the_table_has_a_row_for_each_run_with_the_right_cost(unbroken):
 
 
 @pytest.mark.parametrize("where", ["local", "cluster"])
+@pytest.mark.usefixtures("no_pictures", "one_worker")
 def test_a_sweep_that_is_killed_resumes_to_the_same_table(unbroken, cli, where, in_process):
     (home, _), runs = unbroken, unbroken[0] / where / "runs"
     command = ["sweep", str(home / "grid.toml"), "-o", str(home / where)]
@@ -86,6 +87,7 @@ def test_a_sweep_that_is_killed_resumes_to_the_same_table(unbroken, cli, where, 
     assert (home / where / "results.csv").read_bytes() == (home / "whole" / "results.csv").read_bytes()
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_failed_run_is_recorded_and_a_changed_scenario_is_run_again(folder, tmp_path, caplog, in_process):
     grid = {"planners": "greedy", "vary": {"cache_size": [0.5, 1]}}
     pins = "node,item,rule\ncache,cold,must\n"

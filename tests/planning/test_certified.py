@@ -84,6 +84,7 @@ def test_it_beats_the_baselines_with_links_that_bind(reference):
 
 
 @pytest.mark.parametrize(("what", "factor"), [("size", 1e9), ("rate", 1e-9), ("cost", 1e-9), ("cost", 1e9)])
+@pytest.mark.usefixtures("brief_search")
 def test_units_do_not_matter(reference, what, factor):
     result = cachenet.plan(backbone(**{what: factor}))
     assert result.feasible
@@ -94,6 +95,7 @@ def test_units_do_not_matter(reference, what, factor):
 
 
 @pytest.mark.parametrize("items", [150, 4000])
+@pytest.mark.usefixtures("brief_search")
 def test_the_plan_does_not_depend_on_the_number_of_threads(monkeypatch, items):
     results = []
     for threads in ("1", "3"):
@@ -247,6 +249,7 @@ def test_a_baselines_overload_is_no_proof(cli, folder):
 
 
 @pytest.mark.parametrize("stage", ["pricing", "rounding", "annealing"])
+@pytest.mark.usefixtures("brief_search")
 def test_ctrl_c_returns_the_best_plan_so_far_with_a_true_gap(reference, stage):
     sent = []
 
@@ -268,6 +271,7 @@ def test_a_time_limit_that_has_passed_still_gives_a_feasible_plan(reference):
     assert (result.summary["timed_out"], reference.summary["timed_out"]) == (True, False)
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_a_cluster_gives_the_local_plan_even_if_a_worker_is_killed(caplog):
     distributed = pytest.importorskip("distributed")
     scenario, rounds = backbone(4000), []

@@ -11,6 +11,8 @@ import pytest
 import cachenet
 from cachenet._pages.map_layout import WIDTH, layout_of
 
+pytestmark = pytest.mark.usefixtures("brief_search")
+
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 
 
@@ -37,6 +39,7 @@ def test_the_page_draws_its_charts_shows_tooltips_and_sorts(cli, visit, tmp_path
     assert items == sorted(pl.read_csv(tmp_path / "plan" / "cache_loads.csv")["items"])
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_hostile_name_shows_as_that_text(cli, visit, folder, tmp_path):
     scenario = named(folder, HOSTILE)
     cli("plan", scenario, "--report", tmp_path / "plan.html")
