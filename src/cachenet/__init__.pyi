@@ -37,6 +37,7 @@ from ._papers.hybrid.network import hybrid_network as hybrid_network
 from ._papers.partition.online import adapt_partition as adapt_partition
 from ._papers.partition.result import Partition as Partition
 from ._papers.partition.run import partition as partition
+from ._planning.parts.run import plan_in_parts as plan_in_parts
 from ._planning.planner import Options as Options
 from ._planning.planner import Planner as Planner
 from ._planning.registry import planners as planners

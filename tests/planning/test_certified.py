@@ -13,9 +13,10 @@ import pytest
 
 import cachenet
 from cachenet._algorithms import greedy
+from cachenet._base import checksums
 from cachenet._planning import other_demand
 from cachenet._planning.certified import blocks, routing, sampled_prices
-from cachenet._planning.certified.routing import router
+from cachenet._planning.certified.routing import requests, router
 
 search = importlib.import_module("cachenet._planning.certified.search")
 
@@ -162,7 +163,7 @@ def as_if_large(monkeypatch):
     """Prices from samples, detours for a linear program, and requests dealt out whole."""
     monkeypatch.setattr(sampled_prices, "_LARGE", (0, 0))
     monkeypatch.setattr(routing, "_MOST_LIMITS", (0, 0))
-    monkeypatch.setattr(router, "_MOST_SPLIT", 0)
+    monkeypatch.setattr(requests, "_MOST_SPLIT", 0)
     monkeypatch.setattr(search, "_MOST_CACHES", 0)
     monkeypatch.setattr(search, "_MOST_COPIES", 0)
 
@@ -219,7 +220,7 @@ def test_ctrl_c_in_any_stage_of_a_large_catalog_leaves_a_true_plan(as_if_large, 
 def test_the_checksum_of_many_names_is_that_of_few(monkeypatch):
     scenario = cachenet.example("abilene")
     few = other_demand.demand_record(scenario)
-    monkeypatch.setattr(other_demand, "_MANY", 0)
+    monkeypatch.setattr(checksums, "_MANY", 0)
     assert other_demand.demand_record(scenario) == few
 
 

@@ -1,10 +1,21 @@
 """Items with their requests, in the form that kernels take. A catalog can be cut into parts."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cachenet._base.arrays import Floats, Ints, find, group_starts, owners, pair_key, sum_by, take_runs
+from cachenet._base.arrays import (
+    Floats,
+    Ints,
+    find,
+    group_starts,
+    offsets,
+    owners,
+    pair_key,
+    sum_by,
+    take_runs,
+)
 from cachenet._base.kernels import helper
 from cachenet._model.components import TOLERANCE
 from cachenet._model.move_charge import Suppliers, suppliers_of
@@ -65,6 +76,17 @@ def take(catalog: Catalog, items: Ints) -> tuple[Catalog, Ints]:
         suppliers,
     )
     return part, requests
+
+
+def joined_catalogs(parts: Sequence[Catalog]) -> Catalog:
+    """Of parts that have no suppliers."""
+    fields: list[Any] = [
+        offsets(np.concatenate([np.diff(x) for x in each]))
+        if name.endswith("_start")
+        else np.concatenate(each)
+        for name, each in zip(Catalog._fields[:-1], zip(*parts, strict=True), strict=False)
+    ]
+    return Catalog._make([*fields, parts[0].suppliers])
 
 
 def pinned_storage(scenario: Scenario) -> Floats:

@@ -20,10 +20,12 @@ def command(
 
     Example: cachenet check example:geant demo
     """
+    from cachenet._cli.progress import showing_status
     from cachenet._design.check import check
     from cachenet._planning.summary import recomputed_bound
 
-    found = check(scenario, plan, budget=budget)
+    with showing_status() as show:
+        found = check(scenario, plan, budget=budget, progress=lambda now: show(now.stage))
     for note in found["notes"] if found.get("kind") != "design" else ():
         warn(note)
     if as_json:

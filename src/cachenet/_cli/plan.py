@@ -5,9 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
+from cachenet._base.errors import InputError
 from cachenet._cli.flags import (
     LIMITS,
     OUTPUT,
+    RUN,
     SEARCH,
     AsJson,
     Budget,
@@ -46,6 +48,12 @@ def _holdings(given: list[str] | None) -> str | dict[str, str] | None:
     return pairs(given, "--holdings", "NODE=FILE") or None
 
 
+def _refuse_in_parts(flags: list[str], asked: bool) -> None:
+    if flags:
+        why = "it is planned in parts" if asked else "its demand has too many rows for that"
+        raise InputError(f"{flags[0]} needs the whole scenario in memory, and {why}", "Leave the flag out.")
+
+
 def command(
     scenario: ScenarioArgument,
     planner: Annotated[str, flag(SEARCH, "NAME", "One of `cachenet list`.")] = "certified",
@@ -72,6 +80,9 @@ def command(
         flag("Replanning", "COST|TIME|5%", "A new copy's charge per unit of size, or its payback time."),
     ] = None,
     cluster: Cluster = None,
+    parts: Annotated[
+        int | None, flag(RUN, "N", "Deal the items out to parts, as is done past 50 million demand rows.")
+    ] = None,
     output: Annotated[Path | None, output_flag("Write the plan here.")] = None,
     report: Annotated[
         str | None, flag(OUTPUT, "[FILE.html]", "Also write a page, by default in DIR.")
@@ -88,7 +99,10 @@ def command(
     from cachenet._cli.plan_summary import failure_lines, summary_lines
     from cachenet._cli.progress import describe, showing_status
     from cachenet._files.safe_writing import require_replaceable, require_suffix
+    from cachenet._planning.parts.reading import too_long
+    from cachenet._planning.parts.run import planned
     from cachenet._planning.registry import find_planner, parse_options
+    from cachenet._planning.result import Result
     from cachenet._planning.run import plan
 
     flags = {
@@ -110,23 +124,41 @@ def command(
     if page:
         require_suffix(page, ".html", ".htm")
     with showing_status("(Ctrl-C keeps the best so far)") as show:
-        result = plan(
-            scenario,
-            planner,
-            budget=budget,
-            previous=previous,
-            holdings=_holdings(holdings),
-            move_cost=move_cost,
-            lru_share=lru_share,
-            progress=lambda now: show(describe(now)),
-            **options,
-        )
-        if survive or survive_sites:
-            result.survive(lambda now: show(now.stage), sites=survive_sites)
-        show("writing" if output else "summing up")
-        _, lines = side_by_side(
-            lambda: result.write(output) if output else None, lambda: [] if as_json else summary_lines(result)
-        )
+        if parts is not None or too_long(Path(scenario)):
+            whole_only = {
+                "--planner": planner != "certified",
+                "--previous": previous,
+                "--holdings": holdings,
+                "--move-cost": move_cost,
+                "--lru-share": lru_share,
+                "--report": page,
+                "--survive": survive,
+                "--survive-sites": survive_sites,
+            }
+            _refuse_in_parts([name for name, given in whole_only.items() if given], asked=parts is not None)
+            result: Result = planned(
+                Path(scenario), output, parts, budget, lambda now: show(describe(now)), options
+            )
+            lines = summary_lines(result)
+        else:
+            result = plan(
+                scenario,
+                planner,
+                budget=budget,
+                previous=previous,
+                holdings=_holdings(holdings),
+                move_cost=move_cost,
+                lru_share=lru_share,
+                progress=lambda now: show(describe(now)),
+                **options,
+            )
+            if survive or survive_sites:
+                result.survive(lambda now: show(now.stage), sites=survive_sites)
+            show("writing" if output else "summing up")
+            _, lines = side_by_side(
+                lambda: result.write(output) if output else None,
+                lambda: [] if as_json else summary_lines(result),
+            )
     if page:
         result.report().write(page)
     for note in result.summary["notes"]:

@@ -10,14 +10,16 @@ from cachenet._base.kernels import side_by_side
 from cachenet._base.number_formats import number
 from cachenet._base.units import Units
 from cachenet._cli.output import aligned, sheet_lines
-from cachenet._model.evaluate import evaluate, overloaded
+from cachenet._model.evaluate import Evaluation, evaluate, overloaded
 from cachenet._pages.cost_scale import cost_scale
 from cachenet._planning.baselines import plan_none, plan_popular
+from cachenet._planning.parts.run import PartsResult
 from cachenet._planning.report.answer import claims_more, deployment, is_about_delay, quality, why_infeasible
 from cachenet._planning.result import Result
 from cachenet._planning.summary import recomputed_bound
 
 SHOWN = 5
+_UNCACHED = "No caches"
 
 
 def summary_lines(result: Result) -> list[str]:
@@ -89,12 +91,8 @@ def _costs(result: Result) -> list[str]:
         rows.append(
             ("Planner's bound", scale.show(result.lower_bound), "not in a certificate, so taken on trust")
         )
-    smaller = leaving_to_lru(scenario, result.summary["lru_share"])
-    popular, uncached = side_by_side(
-        lambda: evaluate(scenario, plan_popular(smaller)), lambda: evaluate(scenario, plan_none(smaller))
-    )
-    for label, other in (("Popular items", popular), ("No caches", uncached)):
-        cost = other.routing_cost if other is uncached else other.cost
+    for label, other in _rivals(result).items():
+        cost = other.routing_cost if label == _UNCACHED else other.cost
         remarks = []
         if 0 < cost < float("inf"):
             saving = 1 - result.cost / cost
@@ -109,6 +107,16 @@ def _costs(result: Result) -> list[str]:
             ("Average delay", number(result.summary["average_delay"]), "for each request, under this plan")
         )
     return [scale.title, *aligned(rows)]
+
+
+def _rivals(result: Result) -> dict[str, Evaluation]:
+    if isinstance(result, PartsResult):
+        return {_UNCACHED: result.uncached}
+    scenario, smaller = result.scenario, leaving_to_lru(result.scenario, result.summary["lru_share"])
+    popular, uncached = side_by_side(
+        lambda: evaluate(scenario, plan_popular(smaller)), lambda: evaluate(scenario, plan_none(smaller))
+    )
+    return {"Popular items": popular, _UNCACHED: uncached}
 
 
 def _caches(result: Result) -> list[str]:

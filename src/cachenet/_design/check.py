@@ -3,11 +3,12 @@
 import dataclasses
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from cachenet._base.errors import InputError
+from cachenet._base.progress import Progress
 from cachenet._design.evaluate import assess
 from cachenet._design.problem import grown, require_designable
 from cachenet._design.read_folder import is_design, purchases_file, read_equipment
@@ -16,13 +17,20 @@ from cachenet._files.plan_folder import read_summary
 from cachenet._files.scenario_folder import ScenarioSource, open_scenario
 from cachenet._files.tables import find_table
 from cachenet._model import columns
+from cachenet._model.scenario import Scenario
 from cachenet._planning.check import check as check_plan
+from cachenet._planning.parts.check import check_in_parts
+from cachenet._planning.parts.reading import too_long
 
 _UNDER, _OVER = 1e-4, 0.005  # how far a summary's cost may be from that of the best routing
 
 
 def check(
-    scenario: ScenarioSource, folder: str | os.PathLike[str], *, budget: float | str | None = None
+    scenario: ScenarioSource,
+    folder: str | os.PathLike[str],
+    *,
+    budget: float | str | None = None,
+    progress: Callable[[Progress], None] | None = None,
 ) -> dict[str, Any]:
     """Recompute a plan's cost and bound, or a design's cost. Its `faults` is empty if all is in order.
 
@@ -30,6 +38,8 @@ def check(
     is held to the scenario's requirements, but for those that were overridden when it was made.
     """
     if not is_design(folder := Path(folder)):
+        if not isinstance(scenario, Scenario) and too_long(Path(scenario)):
+            return check_in_parts(Path(scenario), folder, budget, progress)
         return check_plan(scenario, folder, budget=budget)
     if budget is not None:
         raise InputError("a storage budget is for plans, and this is a design", "Leave it out.", file=folder)

@@ -36,15 +36,26 @@ def read_parquet(data: bytes, path: Path, name: str) -> pl.DataFrame:
 
 def parquet_frames(path: Path, data: bytes | None) -> Iterator[pl.DataFrame]:
     """In batches, of the file or of its `data`. Only one row group is unpacked at a time."""
+    for first in range(0, parquet_rows(path, data, _BATCH_ROWS), _BATCH_ROWS):
+        if (frame := parquet_slice(path, data, first, _BATCH_ROWS)).height:
+            yield frame
+
+
+def parquet_rows(path: Path, data: bytes | None, at_a_time: int) -> int:
+    """How many there are, if so many at a time fit in memory."""
     with _readable(path):
         with path.open("rb") if data is None else io.BytesIO(data) as file:
-            for rows, cells, size in _row_groups(file):
-                batch = min(rows, _BATCH_ROWS)
-                require_table_fits("", batch, cells * batch // max(rows, 1), size, path)
-        scan, first = pl.scan_parquet(path.resolve() if data is None else data, glob=False), 0
-        while (frame := scan.slice(first, _BATCH_ROWS).collect()).height:
-            yield _with_modest_text(frame, path)
-            first += frame.height
+            groups = _row_groups(file)
+        for rows, cells, size in groups:
+            batch = min(rows, at_a_time)
+            require_table_fits("", batch, cells * batch // max(rows, 1), size, path)
+    return sum(group.rows for group in groups)
+
+
+def parquet_slice(path: Path, data: bytes | None, first: int, rows: int) -> pl.DataFrame:
+    with _readable(path):
+        scan = pl.scan_parquet(path.resolve() if data is None else data, glob=False)
+        return _with_modest_text(scan.slice(first, rows).collect(), path)
 
 
 @contextlib.contextmanager

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, get_args
 
@@ -23,7 +23,6 @@ from cachenet._files.tables import find_table, given_table, require_folder, requ
 from cachenet._model import columns
 from cachenet._model.build import repeated
 from cachenet._model.certificate import proves_infeasible
-from cachenet._model.evaluate import Evaluation
 from cachenet._model.input_table import Table
 from cachenet._model.plan import Certificate, Fractions, InfeasibilityProof, Paths, Placement, Plan, Routes
 from cachenet._model.scenario import Scenario, find_links, find_requests
@@ -34,7 +33,6 @@ _CERTIFICATES = ("", "move_", "infeasibility_")  # how the names of each one's f
 def write_plan(
     scenario: Scenario,
     plan: Plan,
-    evaluation: Evaluation,
     summary: dict[str, Any],
     extras: dict[str, pl.DataFrame],
     folder: Path,
@@ -43,8 +41,6 @@ def write_plan(
         write_csv(plan_tables.placement_table(scenario, plan), draft / "placement.csv")
         write_csv(plan_tables.paths_table(scenario, plan), draft / "paths.csv")
         write_csv(plan_tables.routes_table(scenario, plan), draft / "routes.csv")
-        write_csv(plan_tables.link_loads_table(scenario, evaluation), draft / "link_loads.csv")
-        write_csv(plan_tables.cache_loads_table(scenario, plan, evaluation), draft / "cache_loads.csv")
         for name, frame in extras.items():
             write_csv(frame, draft / f"{name}.csv")
 
@@ -97,11 +93,16 @@ def read_plan(scenario: Scenario, folder: str | os.PathLike[str]) -> Plan:
     return plan_in(scenario, Path(folder), other_items=False)
 
 
-def plan_in(scenario: Scenario, folder: Path, other_items: bool) -> Plan:
-    """With `other_items`, the rows about items that the scenario does not have are passed over."""
+def plan_in(
+    scenario: Scenario, folder: Path, other_items: bool, given: Mapping[str, Table] | None = None
+) -> Plan:
+    """With `other_items`, the rows about items that the scenario does not have are passed over.
+
+    The `given` tables are one part's, and stand in for the folder's. A part has no tree of branches.
+    """
 
     def read(schema: columns.Schema) -> Table:
-        table = read_plan_table(folder, schema)
+        table = given[schema.name] if given and schema.name in given else read_plan_table(folder, schema)
         if not (other_items and "item" in schema.names):
             return table
         known = table.frame["item"].is_in(scenario.items.name.implode())
@@ -113,7 +114,7 @@ def plan_in(scenario: Scenario, folder: Path, other_items: bool) -> Plan:
     routes = _routes(read(columns.ROUTES), scenario, path_names)
     plain, with_moves, farkas = (_certificate(folder, scenario, prefix, read) for prefix in _CERTIFICATES)
     proof = InfeasibilityProof(certificate=farkas) if farkas and proves_infeasible(scenario, farkas) else None
-    branching = None if other_items else read_branching(folder, scenario, plain, read)
+    branching = None if other_items or given else read_branching(folder, scenario, plain, read)
     return Plan(
         placement,
         paths,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cachenet._base.arrays import owners
+from cachenet._base.arrays import Ints, owners
 from cachenet._model.costs import link_costs, storage_costs
 from cachenet._model.evaluate import Evaluation, utilisation
 from cachenet._model.plan import Certificate, Plan
@@ -45,9 +45,12 @@ def link_loads_table(scenario: Scenario, evaluation: Evaluation) -> pl.DataFrame
     )
 
 
-def cache_loads_table(scenario: Scenario, plan: Plan, evaluation: Evaluation) -> pl.DataFrame:
+def copy_counts(scenario: Scenario, plan: Plan) -> Ints:
+    return np.bincount(plan.placement.node[plan.placement.share > 0], minlength=len(scenario.nodes))
+
+
+def cache_loads_table(scenario: Scenario, items: Ints, evaluation: Evaluation) -> pl.DataFrame:
     nodes, used = scenario.nodes, evaluation.cache_used
-    items = np.bincount(plan.placement.node[plan.placement.share > 0], minlength=len(nodes))
     frame = pl.DataFrame(
         {"node": nodes.name, "used": used, "items": items, "cost": storage_costs(nodes, used)}
     )

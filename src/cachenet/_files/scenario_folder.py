@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from cachenet._files.safe_writing import replacing
 from cachenet._files.tables import find_table, read_table, read_toml, require_folder, require_table
 from cachenet._model import columns
 from cachenet._model.build import units_from
+from cachenet._model.input_table import Table
 from cachenet._model.requirements import Requirements
 from cachenet._model.scenario import Scenario, scenario_of, with_budget
 
@@ -44,31 +46,46 @@ def open_scenario(source: ScenarioSource) -> Scenario:
 
 def read_scenario(folder: str | os.PathLike[str]) -> Scenario:
     """Read and check a scenario folder."""
-    folder = Path(folder)
+    scenario, budget = without_budget(Path(folder), read_table)
+    return with_stated_budget(scenario, budget, Path(folder))
+
+
+def table_paths(folder: Path) -> dict[str, Path]:
     require_folder(folder, "scenario")
-    settings_path = folder / "scenario.toml"
-    settings = _read_settings(settings_path)
     paths = {
         schema.name: require_table(folder, schema.name)
         for schema in columns.SCENARIO_TABLES
         if schema not in columns.OPTIONAL_TABLES
     }
-    paths |= {x.name: path for x in columns.OPTIONAL_TABLES if (path := find_table(folder, x.name))}
+    return paths | {x.name: path for x in columns.OPTIONAL_TABLES if (path := find_table(folder, x.name))}
+
+
+def without_budget(folder: Path, read: Callable[[Path, columns.Schema], Table]) -> tuple[Scenario, Any]:
+    """The scenario whose tables `read` gives, and the budget that its settings state."""
+    require_folder(folder, "scenario")
+    settings_path = folder / "scenario.toml"
+    settings = _read_settings(settings_path)
+    paths = table_paths(folder)
     shown = {key: settings[key] for key in ("show_flows_in",) if key in settings}
     units = units_from(settings.get("units", {}) | shown, settings_path)
     scenario = scenario_of(
-        {x.name: read_table(paths[x.name], x) for x in columns.SCENARIO_TABLES if x.name in paths},
+        {x.name: read(paths[x.name], x) for x in columns.SCENARIO_TABLES if x.name in paths},
         settings.get("name") or (folder.stem if folder.is_file() else folder.resolve().name),
         units,
         Requirements().changed(settings.get("design", {}), settings_path),
     )
     if (query := settings.get("import", {}).get("query", "keep")) not in ("keep", "strip"):
         raise InputError(f"query cannot be {query!r}", 'Write "keep" or "strip".', file=settings_path)
-    scenario = dataclasses.replace(scenario, queries_stripped=query == "strip")
+    return dataclasses.replace(scenario, queries_stripped=query == "strip"), settings.get("budget")
+
+
+def with_stated_budget(
+    scenario: Scenario, budget: Any, folder: Path, pinned: float | None = None
+) -> Scenario:
     try:
-        return with_budget(scenario, settings.get("budget"))
+        return with_budget(scenario, budget, pinned)
     except InputError as error:
-        raise InputError(error.cause, error.fix, file=settings_path) from None
+        raise InputError(error.cause, error.fix, file=folder / "scenario.toml") from None
 
 
 def write_scenario(scenario: Scenario, folder: str | os.PathLike[str]) -> None:
@@ -95,9 +112,9 @@ def write_scenario_files(scenario: Scenario, folder: Path) -> None:
     (folder / "scenario.toml").write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
-def write_csv(frame: pl.DataFrame, path: Path) -> None:
+def write_csv(frame: pl.DataFrame, path: Path, header: bool = True) -> None:
     with path.open("wb") as file:  # given a path, Polars would read it as a URL or a pattern
-        frame.write_csv(file)
+        frame.write_csv(file, include_header=header)
 
 
 def check_format(version: object, source: Path) -> None:

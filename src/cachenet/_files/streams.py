@@ -150,7 +150,7 @@ def line_blocks(file: Any, path: Path, start: bytes = b"") -> Iterator[bytes]:
         yield rest + b"\n"
 
 
-def as_utf8(data: bytes, path: Path) -> bytes:
+def as_utf8(data: bytes, path: Path, first_row: int = 1) -> bytes:
     """Text that is not Unicode is in the `--encoding`, or else Windows-1252, with a notice."""
     if not (encoding := wide_encoding(data)):
         data = data.removeprefix(codecs.BOM_UTF8)
@@ -158,15 +158,19 @@ def as_utf8(data: bytes, path: Path) -> bytes:
             if data.isascii() or data.decode():
                 return data
         encoding = text_conventions().encoding
+    text = recoded(data, encoding, path, first_row)
+    if not encoding:
+        notice = "%s is not UTF-8, so it is read as Windows-1252. If names look wrong, give --encoding."
+        logging.getLogger("cachenet").warning(notice, path)
+    return text
+
+
+def recoded(data: bytes, encoding: str | None, path: Path, first_row: int) -> bytes:
     try:
-        text = data.decode(encoding or "cp1252")
+        return data.decode(encoding or "cp1252").encode("utf-8", "replace")
     except UnicodeError as error:
-        row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        row = data.count(b"\n", 0, getattr(error, "start", 0)) + first_row
         fix = "Name its code page with --encoding, or save it as UTF-8."
         raise InputError(
             f"this is not text in UTF-8 or {encoding or 'Windows-1252'}", fix, file=path, rows=[row]
         ) from None
-    if not encoding:
-        notice = "%s is not UTF-8, so it is read as Windows-1252. If names look wrong, give --encoding."
-        logging.getLogger("cachenet").warning(notice, path)
-    return text.encode("utf-8", "replace")

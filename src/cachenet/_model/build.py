@@ -84,7 +84,12 @@ def written_flows(tables: Mapping[str, Table]) -> list[str]:
 def check_size(count: int, limit: int, what: str, source: object) -> None:
     if count > limit:
         cause = f"{count:,} {what} are more than the limit of {limit:,}, past which memory runs out"
-        raise InputError(cause, "Merge nearby nodes, or leave out the rarest items.", file=source)
+        raise InputError(cause, way_out(what), file=source)
+
+
+def way_out(what: str) -> str:
+    more = " The commands `plan` and `check`, and `plan_in_parts`, take a folder that has more."
+    return "Merge nearby nodes, or leave out the rarest items." + more * (what == "demand rows")
 
 
 def repeated(key: Ints) -> Flags:

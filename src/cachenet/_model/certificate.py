@@ -1,7 +1,6 @@
 """The lower bound that a certificate proves. docs/model.md derives it."""
 
 import dataclasses
-import functools
 import math
 import sys
 from collections.abc import Callable
@@ -56,6 +55,14 @@ class Bids(NamedTuple):
     profit: Floats
 
 
+class ItemTerms(NamedTuple):
+    """The items' part of a bound, and what its rounding grows with. All three add up over items."""
+
+    total: float
+    magnitude: float
+    entries: int  # requests and items
+
+
 def certified_bound(scenario: Scenario, certificate: Certificate, with_moves: bool = False) -> float:
     """No plan that `evaluate` accepts, whole or fractional, split or single-path, costs less than this.
 
@@ -85,25 +92,36 @@ def free_of_charge(scenario: Scenario) -> Scenario:
 
 def bound_at_exact_limits(scenario: Scenario, certificate: Certificate, with_moves: bool = False) -> float:
     """The bound for plans that use none of the tolerance, less the most that rounding can add to it."""
-    distances = functools.partial(distances_to, len(scenario.nodes), scenario.links)
-    return bound_with_gain(scenario, certificate, with_moves, distances, None)
+    return bound_from_terms(scenario, certificate, item_terms(scenario, certificate, with_moves))
+
+
+def bound_from_terms(scenario: Scenario, certificate: Certificate, terms: ItemTerms) -> float:
+    """Of the catalog and the demand, only the total size and the total traffic are read."""
+    prices = *_prices(scenario, certificate), certificate.budget_price
+    return safe_bound(scenario, terms, *prices, float(traffic(scenario).sum()))
+
+
+def _prices(scenario: Scenario, certificate: Certificate) -> tuple[Floats, Floats]:
+    has_cache = scenario.nodes.cache_capacity > 0
+    return np.maximum(certificate.link_price, 0.0), np.where(has_cache, certificate.cache_price, 0.0)
 
 
 @np.errstate(all="ignore")
-def bound_with_gain(
+def item_terms(
     scenario: Scenario,
     certificate: Certificate,
-    with_moves: bool,
-    distances: Callable[[Floats], Floats],
-    gain: Callable[[Bids], float] | None,
-) -> float:
+    with_moves: bool = False,
+    distances: Callable[[Floats], Floats] | None = None,
+    gain: Callable[[Bids], float] | None = None,
+) -> ItemTerms:
     """`gain` says how much of the bids' profit no plan can have."""
     items, demand, pins, sites = scenario.items, scenario.demand, scenario.pins, cache_sites(scenario)
-    link_price = np.maximum(certificate.link_price, 0.0)
-    cache_price = np.where(scenario.nodes.cache_capacity > 0, certificate.cache_price, 0.0)
+    link_price, cache_price = _prices(scenario, certificate)
     if not link_price.sum() < _HUGE:  # a distance could overflow, and pass for no path at all
-        return 0.0
-    distance = distances(link_price)
+        return ItemTerms(0.0, math.inf, 0)
+    distance = (
+        distances(link_price) if distances else distances_to(len(scenario.nodes), scenario.links, link_price)
+    )
     terms = _Terms(
         items.size,
         items.origin_start,
@@ -131,18 +149,14 @@ def bound_with_gain(
 
     parts = in_parallel(add_up, spans(len(items), len(demand) * len(sites)))
     gained = gain(Bids(*map(np.concatenate, zip(*parts, strict=True)))) if gain else 0.0
-    prices = link_price, cache_price, certificate.budget_price
-    most = float(traffic(scenario).sum())
-    return safe_bound(
-        scenario, float(by_item.sum()) + gained, (1 + len(sites)) * float(magnitude.sum()), *prices, most
-    )
+    entries = len(demand) + len(items)
+    return ItemTerms(float(by_item.sum()) + gained, (1 + len(sites)) * float(magnitude.sum()), entries)
 
 
 @np.errstate(all="ignore")
 def safe_bound(
     scenario: Scenario,
-    item_terms: float,
-    item_magnitude: float,
+    terms: ItemTerms,
     link_price: Floats,
     cache_price: Floats,
     budget_price: float,
@@ -163,14 +177,14 @@ def safe_bound(
     used = cheapest_storage(nodes, rent, catalog)
     by_link = _least(link_costs(links, flow), exact_link_slopes(links, flow), link_price, flow, most_flow)
     by_cache = _least(storage_costs(nodes, used), storage_slopes(nodes, used), rent, used, most_used)
-    total = item_terms + float(by_link.sum() + by_cache.sum()) - budget_term
+    total = terms.total + float(by_link.sum() + by_cache.sum()) - budget_term
     paid = (
         (link_price * most_flow).sum() + np.abs(cache_price).sum() * catalog + budget_price * most_used.sum()
     )
     # A product that underflows is off by a fixed amount, which a price can then enlarge.
     factors = 1 + link_price.sum() + np.abs(rent).sum() + (nodes.cache_price * nodes.cache_exponent).sum()
-    underflow = sys.float_info.min * factors * (1 + len(scenario.demand) + len(scenario.items))
-    magnitude = item_magnitude + float(paid + underflow) + budget_term
+    underflow = sys.float_info.min * factors * (1 + terms.entries)
+    magnitude = terms.magnitude + float(paid + underflow) + budget_term
     if not (magnitude < _HUGE and math.isfinite(total)):
         return 0.0
     return max(total - rounding_allowance(scenario, magnitude), min(total, 0.0))  # no cost is below 0

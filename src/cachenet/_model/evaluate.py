@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,30 +44,51 @@ class Evaluation:
         return not self.faults
 
 
+class Usage(NamedTuple):
+    """What a plan puts on each link and node, and its faults but for limits. It adds up over items."""
+
+    flow: Floats
+    used: Floats
+    load: Floats
+    asked: Floats  # requests, and traffic
+    hits: Floats  # the same, of what caches serve
+    faults: tuple[str, ...]
+
+
 def evaluate(scenario: Scenario, plan: Plan) -> Evaluation:
     """Price a plan and check it against the scenario."""
+    return evaluation_of(scenario, *usage_of(scenario, plan))
+
+
+def usage_of(scenario: Scenario, plan: Plan) -> tuple[Usage, float]:
+    """Also returns a replan's charge for new copies."""
     routes, demand = plan.routes, scenario.demand
     asked = traffic(scenario)
     volume = asked[routes.request] * routes.share
     source, cached = route_sources(scenario, plan)
-    hits = (demand.rate[routes.request] * routes.share)[cached].sum()
-    hit_volume, draws = volume[cached].sum(), draws_of(scenario, plan, source, cached)
+    hits = np.array([(demand.rate[routes.request] * routes.share)[cached].sum(), volume[cached].sum()])
+    draws = draws_of(scenario, plan, source, cached)
     faults = (*_placement_faults(scenario, plan), *_route_faults(scenario, plan, draws, complete=True))
     if not faults and (exact := with_exact_shares(scenario, plan, draws)) is not plan:
         plan, volume = exact, asked[routes.request] * exact.routes.share
     flow, used = _flows(scenario, plan.paths, routes, volume), storage_used(scenario, plan.placement)
-    load = _node_loads(scenario, source, volume, flow)
-    faults += tuple(_limit_faults(scenario, flow, used, load))
+    load, totals = _node_loads(scenario, source, volume, flow), np.array([demand.rate.sum(), asked.sum()])
+    return Usage(flow, used, load, totals, hits, faults), move_charge(scenario, plan.placement)
+
+
+def evaluation_of(scenario: Scenario, usage: Usage, charge: float = 0.0) -> Evaluation:
+    flow, used, load, asked, hits, faults = usage
+    ratios = hits / asked if hits[0] else (0.0, 0.0)
     return Evaluation(
         routing_cost=float(link_costs(scenario.links, flow).sum()),
         storage_cost=float(storage_costs(scenario.nodes, used).sum()),
-        hit_ratio=float(hits / demand.rate.sum()) if hits else 0.0,
-        byte_hit_ratio=float(hit_volume / asked.sum()) if hits else 0.0,
+        hit_ratio=float(ratios[0]),
+        byte_hit_ratio=float(ratios[1]),
         max_link_utilisation=float(utilisation(scenario, flow).max(initial=0.0)),
-        faults=faults,
+        faults=(*faults, *_limit_faults(scenario, flow, used, load)),
         link_flow=flow,
         cache_used=used,
-        move_charge=move_charge(scenario, plan.placement),
+        move_charge=charge,
         node_load=load,
     )
 

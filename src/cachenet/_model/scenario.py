@@ -199,15 +199,19 @@ def with_demand(scenario: Scenario, item: Ints, node: Ints, rate: Floats) -> Sce
     return replace(scenario, demand=Demand(item, node, rate[order], group_starts(item, len(scenario.items))))
 
 
-def with_budget(scenario: Scenario, budget: float | str | None) -> Scenario:
-    """The scenario under a limit on all storage together: a size, or a percentage of the catalog."""
+def with_budget(scenario: Scenario, budget: float | str | None, pinned: float | None = None) -> Scenario:
+    """The scenario under a limit on all storage together: a size, or a percentage of the catalog.
+
+    `pinned` is the size of the pinned copies, where the scenario does not list them.
+    """
     if budget is None:
         return scenario
     try:
         limit = scenario.units.parse_storage(str(budget), float(scenario.items.bulk.sum()))
     except ValueError as error:
         raise InputError(f"the budget {budget!r} {error}", "Write a size such as 2TB, or 30%.") from None
-    pinned = scenario.items.bulk[scenario.pins.item[scenario.pins.must]].sum()
+    if pinned is None:
+        pinned = scenario.items.bulk[scenario.pins.item[scenario.pins.must]].sum()
     if pinned > limit * (1 + TOLERANCE):
         cause = f"the pinned copies take {pinned:g}, which is more than the budget of {limit:g}"
         raise InputError(cause, "Raise the budget or pin fewer copies.")

@@ -10,7 +10,7 @@ import numpy as np
 
 from cachenet._base.arrays import Floats, Ints, group_starts, sum_by
 from cachenet._base.kernels import kernel
-from cachenet._model.certificate import Bids, bound_with_gain
+from cachenet._model.certificate import Bids, bound_from_terms, item_terms
 from cachenet._model.components import Pins
 from cachenet._model.plan import Branching, Certificate
 from cachenet._model.reachability import distances_to
@@ -59,9 +59,10 @@ def whole_bound(scenario: Scenario, branching: Branching, with_moves: bool = Fal
         room = UNITS - sum_by(pins.node, taken, len(capacity)).astype(np.int64)
         if (room < 0).any():
             return math.inf  # no plan is in this branch
-        return bound_with_gain(
+        terms = item_terms(
             branch, prices, with_moves, lambda x: distances(x.tobytes()), lambda x: _gain(branch, room, x)
         )
+        return bound_from_terms(branch, prices, terms)
 
     leaves = leaves_of(branching.splits)
     return min(bound(leaf, branching.prices[leaf]) if leaf in branching.prices else 0.0 for leaf in leaves)

@@ -13,7 +13,7 @@ from cachenet._base.arrays import Floats, Ints
 from cachenet._base.errors import InputError
 from cachenet._base.number_formats import finite, number
 from cachenet._files.plan_folder import link_rows, plan_in, read_plan_table, read_summary
-from cachenet._files.plan_tables import placement_table
+from cachenet._files.plan_tables import copy_counts, placement_table
 from cachenet._files.scenario_folder import ScenarioSource, open_scenario
 from cachenet._files.tables import find_table
 from cachenet._model import columns
@@ -26,7 +26,7 @@ from cachenet._model.move_charge import MoveCost
 from cachenet._model.plan import Certificate, Plan
 from cachenet._model.scenario import Scenario, with_budget
 from cachenet._model.scope import left_to_design
-from cachenet._planning.other_demand import demand_differs
+from cachenet._planning.other_demand import demand_differs, demand_record
 from cachenet._planning.reevaluate import reevaluated
 from cachenet._planning.replan.changes import (
     SHORTEST_PAYBACK,
@@ -63,7 +63,8 @@ def open_plan(
 ) -> tuple[Scenario, Plan, dict[str, Any]]:
     summary = read_summary(folder)
     problem = with_budget(open_scenario(scenario), summary.get("budget") if budget is None else budget)
-    return problem, plan_in(problem, folder, other_items=bool(demand_differs(problem, summary))), summary
+    other_items = bool(demand_differs(demand_record(problem), summary))
+    return problem, plan_in(problem, folder, other_items), summary
 
 
 def replanned(
@@ -94,16 +95,12 @@ def verdict(problem: Scenario, plan: Plan, summary: dict[str, Any], folder: Path
     broken = [*evaluation.faults, *option_faults(problem, plan, options)]
     figures = measured(problem, evaluation)
     bounds = plan_bounds(problem, plan)
-    bound = bounds["certified_bound"]
-    most = _most_claimable(problem, plan.certificate, bound, summary)
+    most = _most_claimable(problem, plan.certificate, bounds["certified_bound"], summary)
     faults = [
         *broken,
-        *_false_figures(summary, figures, feasible=not broken),
-        *_false_bounds(summary, bound, most, None if broken else evaluation.cost),
-        *_false_further_bounds(summary, bounds),
-        *_false_loads(folder, problem, plan, evaluation),
+        *false_claims(summary, figures, bounds, most, not broken, plan.impossibility is not None),
+        *_false_plan_loads(folder, problem, plan, evaluation),
         *_false_node_loads(folder, problem, evaluation),
-        *_false_impossibility(summary, plan),
     ]
     if problem.moves and departure:
         changed = changes(problem, problem.moves.held, plan.placement, departure.retired)
@@ -127,6 +124,14 @@ def verdict(problem: Scenario, plan: Plan, summary: dict[str, Any], folder: Path
             measured(problem, evaluation),
         )
         faults = [_other_demand_fault(evaluation.cost, summary.get("cost")), *broken]
+    more = {"moves": moves, "proved_infeasible": plan.impossibility is not None, "other_demand": other_demand}
+    return verdict_of(problem, figures, bounds, broken, faults) | more
+
+
+def verdict_of(
+    problem: Scenario, figures: dict[str, Any], bounds: dict[str, Any], broken: list[str], faults: list[str]
+) -> dict[str, Any]:
+    """`broken` has the plan's own faults, and `faults` also the false claims."""
     return {
         "ok": not faults,
         "feasible": not broken,
@@ -135,11 +140,28 @@ def verdict(problem: Scenario, plan: Plan, summary: dict[str, Any], folder: Path
         **bounds,
         "gap": None if broken else gap_between(figures["cost"], recomputed_bound(bounds)),
         "notes": left_to_design(problem, "check"),
-        "moves": moves,
-        "proved_infeasible": plan.impossibility is not None,
-        "other_demand": other_demand,
+        "moves": None,
+        "proved_infeasible": False,
+        "other_demand": False,
         "faults": faults,
     }
+
+
+def false_claims(
+    summary: dict[str, Any],
+    figures: dict[str, Any],
+    bounds: dict[str, Any],
+    most: float | None,
+    feasible: bool,
+    impossible: bool,
+) -> Iterator[str]:
+    """`most` is the highest `certified_bound` that the summary may give."""
+    yield from _false_figures(summary, figures, feasible)
+    yield from _false_bounds(summary, bounds["certified_bound"], most, figures["cost"] if feasible else None)
+    yield from _false_further_bounds(summary, bounds)
+    claims = summary.get("infeasibility")
+    if isinstance(claims, dict) and claims.get("certified") and not impossible:
+        yield "the summary says that a certificate rules out every plan, and none here does"
 
 
 def _has_other_demand(
@@ -150,7 +172,7 @@ def _has_other_demand(
     evaluation: Evaluation,
     figures: dict[str, Any],
 ) -> bool:
-    if (differs := demand_differs(scenario, summary)) is not None:
+    if (differs := demand_differs(demand_record(scenario), summary)) is not None:
         return differs
     # With no record, it shows in two figures together: the flows, and a cost that no plan has a part in.
     uncached = summary.get("cost_without_caches")
@@ -201,12 +223,6 @@ def _false_node_loads(folder: Path, scenario: Scenario, evaluation: Evaluation) 
         yield from _false_cells(table, node, {"load": evaluation.node_load})
 
 
-def _false_impossibility(summary: dict[str, Any], plan: Plan) -> Iterator[str]:
-    claims = summary.get("infeasibility")
-    if isinstance(claims, dict) and claims.get("certified") and plan.impossibility is None:
-        yield "the summary says that a certificate rules out every plan, and none here does"
-
-
 def _is_number(value: object) -> bool:
     return type(value) in (int, float) and abs(value) < 1e308  # type: ignore[arg-type]
 
@@ -253,15 +269,16 @@ def _false_bounds(
         yield f"the summary says certified_gap is {claimed}, and its cost and certified_bound give {actual}"
 
 
-def _false_loads(folder: Path, scenario: Scenario, plan: Plan, evaluation: Evaluation) -> list[str]:
+def _false_plan_loads(folder: Path, scenario: Scenario, plan: Plan, evaluation: Evaluation) -> list[str]:
     """The tables may follow from the shares as they are priced, or as they are written."""
-    if not any(_loads_unlike(folder, scenario, plan, evaluation.link_flow, evaluation.cache_used)):
+    copies = copy_counts(scenario, plan)
+    if not any(false_loads(folder, scenario, copies, evaluation.link_flow, evaluation.cache_used)):
         return []
     written = link_flows(scenario, plan.paths, plan.routes), storage_used(scenario, plan.placement)
-    return list(_loads_unlike(folder, scenario, plan, *written))
+    return list(false_loads(folder, scenario, copies, *written))
 
 
-def _loads_unlike(folder: Path, scenario: Scenario, plan: Plan, flow: Floats, used: Floats) -> Iterator[str]:
+def false_loads(folder: Path, scenario: Scenario, copies: Ints, flow: Floats, used: Floats) -> Iterator[str]:
     if find_table(folder, columns.LINK_LOADS.name):
         table = read_plan_table(folder, columns.LINK_LOADS)
         actual = {
@@ -272,10 +289,11 @@ def _loads_unlike(folder: Path, scenario: Scenario, plan: Plan, flow: Floats, us
         yield from _false_cells(table, link_rows(table, scenario), actual)
     if find_table(folder, columns.CACHE_LOADS.name):
         table = read_plan_table(folder, columns.CACHE_LOADS)
-        items = np.bincount(plan.placement.node[plan.placement.share > 0], minlength=len(used)).astype(
-            np.float64
-        )
-        actual = {"used": used, "items": items, "cost": storage_costs(scenario.nodes, used)}
+        actual = {
+            "used": used,
+            "items": copies.astype(np.float64),
+            "cost": storage_costs(scenario.nodes, used),
+        }
         yield from _false_cells(table, table.indices("node", scenario.nodes.name, "nodes"), actual)
 
 

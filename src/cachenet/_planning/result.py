@@ -57,18 +57,21 @@ class RunRecord(NamedTuple):
     timed_out: bool = False
 
 
+class Findings(NamedTuple):
+    """What takes a pass over all the requests."""
+
+    evaluation: Evaluation
+    bounds: dict[str, float | None]
+    demand: dict[str, Any]
+    cost_without_caches: float
+
+
 class Result:
     """What `plan` returns. `summary` is the content of summary.json, and the tables are Polars frames."""
 
     def __init__(self, scenario: Scenario, plan: Plan, record: RunRecord) -> None:
         self.scenario, self.plan = scenario, plan
-        self.evaluation: Evaluation
-        self.evaluation, bounds, demand, uncached = side_by_side(
-            lambda: evaluate(scenario, plan),
-            lambda: plan_bounds(scenario, plan),
-            lambda: demand_record(scenario),
-            lambda: cost_without_caches(scenario),
-        )
+        self.evaluation, bounds, demand, uncached = self._findings()
         self.convergence, settings = record.convergence, record.options
         faults = [*self.evaluation.faults, *option_faults(scenario, plan, settings)]
         costs = measured(scenario, self.evaluation, uncached)
@@ -141,7 +144,8 @@ class Result:
 
     @property
     def cache_loads(self) -> pl.DataFrame:
-        return plan_tables.cache_loads_table(self.scenario, self.plan, self.evaluation)
+        copies = plan_tables.copy_counts(self.scenario, self.plan)
+        return plan_tables.cache_loads_table(self.scenario, copies, self.evaluation)
 
     @property
     def node_loads(self) -> pl.DataFrame:
@@ -167,13 +171,15 @@ class Result:
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write a plan folder. An existing folder is replaced only if it is a plan that cachenet wrote."""
         extras = {
+            "link_loads": self.link_loads,
+            "cache_loads": self.cache_loads,
             "convergence": self.convergence if self.convergence.height > 1 else None,
             "node_loads": loads if (loads := self.node_loads).height else None,
             "changes": self.changes,
             "survival": self.failures,
         }
         tables = {name: frame for name, frame in extras.items() if frame is not None}
-        write_plan(self.scenario, self.plan, self.evaluation, self.summary, tables, Path(folder))
+        write_plan(self.scenario, self.plan, self.summary, tables, Path(folder))
 
     def under(self, scenario: Scenario) -> "Result":
         """This plan judged on other demand. A request that it has no route for goes to the nearest copy."""
@@ -196,6 +202,16 @@ class Result:
         gap = "" if self.gap is None else f", gap {self.gap:.2%}"
         state = "" if self.feasible else " INFEASIBLE"
         return f"<Result{state} by {self.summary['planner']}: cost {self.cost:.6g}{gap}>"
+
+    def _findings(self) -> Findings:
+        scenario, plan = self.scenario, self.plan
+        jobs = (
+            lambda: evaluate(scenario, plan),
+            lambda: plan_bounds(scenario, plan),
+            lambda: demand_record(scenario),
+            lambda: cost_without_caches(scenario),
+        )
+        return Findings._make(side_by_side(*jobs))
 
     def _infeasibility(self) -> dict[str, Any]:
         flow, capacity = self.evaluation.link_flow, self.scenario.links.capacity

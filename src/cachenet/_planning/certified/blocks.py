@@ -82,18 +82,24 @@ def into_blocks(network: Network, catalog: Catalog) -> tuple[Blocks, Ints, Ints]
     Items are ordered by request rate, so that a block's items answer a price alike. The cuts give
     each block about the same traffic or size, which leaves a popular item a block to itself.
     """
-    rate = sum_by(owners(catalog.request_start), catalog.request_rate, len(catalog.size))
-    items = np.argsort(-rate, kind="stable")[: np.count_nonzero(rate)]
+    items, rate = by_popularity(catalog)
     size = catalog.size[items]
     start = np.arange(len(items) + 1)
     if len(items) > _BLOCKS:
-        volume = rate[items] * size
+        volume = rate * size
         mass = np.minimum((volume / volume.sum() + size / size.sum()) * _BLOCKS / 2, 1.0)
         start = np.append(
             np.unique(np.floor(np.cumsum(mass) - mass + 1e-6), return_index=True)[1], len(items)
         )
     ordered, requests = take(catalog, items)
     return Blocks(network, ordered, start), items, requests
+
+
+def by_popularity(catalog: Catalog) -> tuple[Ints, Floats]:
+    """The requested items, most requested first, and their rates."""
+    rate = sum_by(owners(catalog.request_start), catalog.request_rate, len(catalog.size))
+    items = np.argsort(-rate, kind="stable")[: np.count_nonzero(rate)]
+    return items, rate[items]
 
 
 def balanced(request_start: Ints, most_parts: int = 64, least_requests: int = 4000) -> list[tuple[int, int]]:

@@ -13,7 +13,8 @@ from cachenet._base.arrays import Flags, Floats
 from cachenet._base.progress import Watch
 from cachenet._model.certificate import free_of_charge
 from cachenet._model.plan import InfeasibilityProof
-from cachenet._planning.certified.relaxation import Pricing, Relaxation
+from cachenet._planning.certified.market import Pricing
+from cachenet._planning.certified.relaxation import Relaxation
 
 _EVERY = 5  # rounds between attempts
 _ROUNDS_TO_SETTLE = 40

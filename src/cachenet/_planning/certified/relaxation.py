@@ -5,24 +5,23 @@ slope of the master's cost gives the next prices.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from cachenet._algorithms.catalog import catalog_of, pinned_storage
-from cachenet._algorithms.resources import Resources, resources_of, true_slopes
+from cachenet._algorithms.resources import resources_of, true_slopes
 from cachenet._algorithms.shortest_paths import network_of, shortest_trees
 from cachenet._base.arrays import Floats, Ints
 from cachenet._base.kernels import side_by_side
 from cachenet._base.progress import Watch
-from cachenet._model.certificate import link_terms, safe_bound, storage_terms
-from cachenet._model.plan import Certificate, InfeasibilityProof
+from cachenet._model.certificate import ItemTerms, link_terms, safe_bound, storage_terms
+from cachenet._model.plan import Certificate
 from cachenet._model.scenario import Scenario, traffic
 from cachenet._model.tolerance import loosened
 from cachenet._planning.certified.blocks import Blocks, Response, into_blocks, locate_all
 from cachenet._planning.certified.candidates import CacheTerms
 from cachenet._planning.certified.facility_location import Answer
-from cachenet._planning.certified.initial_prices import open_prices, resume_prices
+from cachenet._planning.certified.market import Market, Pricing
 from cachenet._planning.certified.master import Master
 from cachenet._planning.certified.multipliers import Multipliers
 
@@ -31,40 +30,26 @@ _SETBACK = 0.01  # how far the estimate may fall below its best before the step 
 _ROUNDS_TO_ADAPT = 10
 
 
-class Pricing(NamedTuple):
-    """One round's prices: a length for each link, and the terms on which caches are offered."""
-
-    length: Floats
-    terms: CacheTerms
-    budget_price: float
-
-
-class Relaxation:
+class Relaxation(Market):
     """`best` is the pricing with the highest `estimate` of its bound; `bound` is the highest one proved."""
 
     master: Master
 
     def __init__(self, scenario: Scenario, start: Certificate | None = None) -> None:
-        self.scenario, self.network, self.catalog = scenario, network_of(scenario), catalog_of(scenario)
+        network, self.catalog = network_of(scenario), catalog_of(scenario)
         ordered: tuple[Blocks, Ints, Ints] = side_by_side(
-            lambda: into_blocks(self.network, self.catalog),
+            lambda: into_blocks(network, self.catalog),
             lambda: true_slopes(resources_of(scenario), np.zeros(0)),  # the first kernel also loads Numba
         )[0]
         self.blocks, self.items, self.requests = ordered
         self.respond: Callable[[Floats, CacheTerms], Response] = self.blocks.respond
         self.elsewhere: Callable[[Floats, CacheTerms, int | Ints], Answer | None] | None = None
-        self.resources, self.links = resources_of(scenario), len(scenario.links)
         self._traffic, self._pinned = float(traffic(scenario).sum()), pinned_storage(scenario)
-        self._loosened = loosened(scenario)
-        self.base_load = np.concatenate([np.zeros(self.links), self._pinned, [0.0, self._pinned.sum()]])
-        self._largest = np.where(self.network.has_cache, np.inf, 0.0)
-        self.only_items_that_fit = False
-        self.impossible: InfeasibilityProof | None = None  # the proof, once there is one, that no plan fits
-        opening = self.blocks, self.resources, self.base_load
-        self.typical, self._price = resume_prices(*opening, start) if start else open_prices(*opening)
+        super().__init__(scenario, self.blocks, self._pinned, start)
+        self._loosened, self.only_items_that_fit = loosened(scenario), False
         self._multipliers = Multipliers(self.resources, self.typical)
         self.history: list[Pricing] = []
-        self.best, self.estimate, self.bound = self.pricing(self._price), -np.inf, 0.0
+        self.estimate, self.bound = -np.inf, 0.0
 
     def step(self, may_retreat: bool = True) -> None:
         pricing = self.pricing(self._price)
@@ -123,11 +108,6 @@ class Relaxation:
         for _ in range(_ROUNDS_TO_ADAPT):
             self.step(may_retreat=False)  # the estimate is for the true limits, so it is bound to fall
 
-    def link_resources(self) -> Resources:
-        """A copy of the links, with their present multipliers and their true limits."""
-        links = Resources(*(field[: self.links].copy() for field in self.resources))
-        return links._replace(limit=resources_of(self.scenario).limit[: self.links])
-
     def certificate(self, pricing: Pricing, polish: int) -> tuple[Certificate, float]:
         """Request values for these prices, and the bound that they prove."""
         return self.proof(pricing, self.answer(pricing, polish))
@@ -150,15 +130,13 @@ class Relaxation:
     def bound_from(self, pricing: Pricing, item_terms: Floats, scenario: Scenario | None = None) -> float:
         """The bound that these terms give on every accepted plan, under these or other costs."""
         length, terms, budget_price = pricing
-        return safe_bound(
-            loosened(scenario) if scenario else self._loosened,
+        items = ItemTerms(
             float(item_terms.sum() + (terms.rent * self._pinned).sum()),
             (1 + len(terms.rent)) * float(np.abs(item_terms).sum()),
-            length,
-            terms.rent,
-            budget_price,
-            self._traffic,
+            len(self.scenario.demand) + len(self.scenario.items),
         )
+        limits = loosened(scenario) if scenario else self._loosened
+        return safe_bound(limits, items, length, terms.rent, budget_price, self._traffic)
 
     def resource_terms(self, pricing: Pricing, scenario: Scenario | None = None) -> float:
         """The part of the bound that does not come from the items' choices, under these or other costs."""
@@ -167,10 +145,4 @@ class Relaxation:
             link_terms(scenario, pricing.length, self._traffic)
             + storage_terms(scenario, pricing.terms.rent, pricing.budget_price)
             + float((pricing.terms.rent * self._pinned).sum())
-        )
-
-    def pricing(self, price: Floats) -> Pricing:
-        rent = np.where(self.network.has_cache, np.maximum(price[self.links : -2] + price[-1], 0.0), 0.0)
-        return Pricing(
-            price[: self.links], CacheTerms(rent, self._largest, float(price[-2])), float(price[-1])
         )

@@ -17,7 +17,8 @@ from cachenet._model.plan import Placement
 from cachenet._model.scenario import Scenario
 from cachenet._planning.certified.blocks import locate_all
 from cachenet._planning.certified.facility_location import Answer
-from cachenet._planning.certified.relaxation import Pricing, Relaxation
+from cachenet._planning.certified.market import Pricing
+from cachenet._planning.certified.relaxation import Relaxation
 from cachenet._planning.certified.sampled_prices import is_large
 
 
@@ -41,13 +42,26 @@ def whole_placement(relaxation: Relaxation) -> Placement:
 
 def fitted(relaxation: Relaxation, copies: Placement, watch: Watch | None = None) -> Placement:
     """These whole copies, less those that overflow and with others in the room that is left."""
-    trees = shortest_trees(relaxation.network, relaxation.best.length)
-    copies = _trim(relaxation.scenario, relaxation.catalog, trees, copies, watch)
-    rent = (
-        relaxation.best.terms.rent - relaxation.scenario.nodes.cache_price if is_large(relaxation) else None
-    )
-    return fill(
-        relaxation.catalog, trees, storage_of(relaxation.scenario, copies), copies, watch=watch, rent=rent
+    scenario, pricing = relaxation.scenario, relaxation.best
+    rent = pricing.terms.rent - scenario.nodes.cache_price if is_large(relaxation) else None
+    trees = shortest_trees(relaxation.network, pricing.length)
+    return fitted_at(scenario, relaxation.catalog, trees, copies, rent, watch)
+
+
+def fitted_at(
+    scenario: Scenario,
+    catalog: Catalog,
+    trees: Trees,
+    copies: Placement,
+    rent: Floats | None,
+    watch: Watch | None = None,
+    filling: bool = True,
+) -> Placement:
+    copies = _trim(scenario, catalog, trees, copies, watch)
+    return (
+        fill(catalog, trees, storage_of(scenario, copies), copies, watch=watch, rent=rent)
+        if filling
+        else copies
     )
 
 

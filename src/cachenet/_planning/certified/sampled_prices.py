@@ -4,24 +4,29 @@ Where each limit is shared by many items, a hundred short steps on changing samp
 prices than as many passes over everything, in which all items rush to whichever cache is cheapest.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cachenet._algorithms.catalog import Catalog, take
 from cachenet._algorithms.resources import true_slopes
 from cachenet._algorithms.shortest_paths import shortest_trees
-from cachenet._base.arrays import GOLDEN, Floats
+from cachenet._base.arrays import GOLDEN, Floats, Ints
 from cachenet._base.progress import Watch
 from cachenet._model.costs import LINEAR, cheapest_flows, cheapest_storage
 from cachenet._model.scenario import Scenario
 from cachenet._planning.certified.blocks import Blocks, balanced
+from cachenet._planning.certified.market import Market
 from cachenet._planning.certified.relaxation import Relaxation
 
 _LARGE = (16_000, 200_000)  # items and requests
-_STEPS = 100
-_REQUESTS, _REQUESTS_A_RESOURCE, _LEAST_STRIDE = 10_000, 10, 8  # in a sample
+STEPS = 100
+_REQUESTS, _REQUESTS_A_RESOURCE = 10_000, 10  # in a sample
+_LEAST_STRIDE, _MOST_STRIDE = 8, 1_000
 _FIRST_STEP, _LAST_STEP = 0.3, 0.02  # the rise in a cache's price at twice its limit
 _LINK_STEP = 1.5  # times that
 _AVERAGED_FROM = 0.6
+_POLISH = 24
 _HIGHEST = 1e6  # times the typical price: where no plan fits, prices rise without end
 _PLASTIC = 0.7548776662466927  # spreads as the golden ratio does, and independently of it
 
@@ -30,49 +35,58 @@ def is_large(relaxation: Relaxation) -> bool:
     return len(relaxation.items) >= _LARGE[0] and len(relaxation.requests) >= _LARGE[1]
 
 
-def price_on_samples(relaxation: Relaxation, watch: Watch, share: float) -> float:
-    """Set the relaxation's prices, within this share of the time limit.
+def light_polish(catalog: Catalog) -> Ints:
+    """Steps for each item. A small item takes as long as a large one, and adds less to the bound."""
+    return _POLISH * (catalog.size * len(catalog.size) >= 0.9 * catalog.size.sum())
+
+
+def sample_stride(requests: int, resources: int) -> int:
+    """How many items each one in a sample stands for."""
+    wanted = max(_REQUESTS, _REQUESTS_A_RESOURCE * resources, requests // _MOST_STRIDE)
+    return max(1, requests // wanted, min(_LEAST_STRIDE, requests // (2 * _REQUESTS)))
+
+
+def price_on_samples(market: Market, sample: Callable[[int], Catalog], watch: Watch, share: float) -> float:
+    """Set the market's prices from a sample for each step, within this share of the time limit.
 
     Returns the share of the links' worth by which the last samples still overloaded them.
     """
-    resources, links, catalog = relaxation.resources, relaxation.links, relaxation.blocks.catalog
-    wanted = max(_REQUESTS, _REQUESTS_A_RESOURCE * len(resources.limit))
-    strata = _Strata(catalog, max(_LEAST_STRIDE, len(catalog.request_node) // wanted))
-    least = true_slopes(resources, relaxation.base_load)
+    resources, links = market.resources, market.links
+    least = true_slopes(resources, market.base_load)
     price, is_link = least + resources.multiplier, np.arange(len(least)) < links
     curved, usual_load, kept = resources.kind != LINEAR, np.zeros(len(least)), []
-    for step in range(_STEPS):
+    for step in range(STEPS):
         # With little time the steps shrink sooner, so that the prices still settle.
-        progress = max(step / _STEPS, min(watch.share_used / share, 1.0))
+        progress = max(step / STEPS, min(watch.share_used / share, 1.0))
         if watch.should_stop(share):
             break
         watch.report(f"pricing samples, {progress:.0%}")
-        load = _load(relaxation, strata.sample(step), price)
+        load = _load(market, sample(step), price)
         usual_load += (load - usual_load) / min(step + 1, 5)
-        supply = np.where(curved, _supply(relaxation.scenario, price), resources.limit)
+        supply = np.where(curved, _supply(market.scenario, price), resources.limit)
         span = np.where(curved, np.maximum(supply, usual_load), supply)
         with np.errstate(invalid="ignore", divide="ignore"):
             excess = np.nan_to_num((load - supply) / span, nan=0.0, posinf=1e3)
         length = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** progress
-        scale = np.maximum(price, np.where(is_link, 0.01, 0.1) * relaxation.typical)
+        scale = np.maximum(price, np.where(is_link, 0.01, 0.1) * market.typical)
         price = price + np.where(is_link, _LINK_STEP, 1.0) * scale * np.clip(length * excess, -0.3, 0.5)
-        price = np.clip(price, least, least + _HIGHEST * relaxation.typical)
+        price = np.clip(price, least, least + _HIGHEST * market.typical)
         if progress >= _AVERAGED_FROM:
             kept.append((price, load))
     price, load = np.mean(kept or [(price, usual_load)], axis=0)
-    supply = np.minimum(_supply(relaxation.scenario, price), resources.limit)
+    supply = np.minimum(_supply(market.scenario, price), resources.limit)
     scarcity = np.maximum(price - true_slopes(resources, np.where(curved, supply, 0.0)), 0.0)
     resources.multiplier[:] = np.where(np.isfinite(resources.limit), scarcity, 0.0)
-    relaxation.best = relaxation.pricing(price)
-    relaxation.restart()
+    market.best = market.pricing(price)
     overflow = np.maximum(load - resources.limit, 0.0)
     return float((price * overflow)[:links].sum() / ((price * load)[:links].sum() or 1.0))
 
 
-class _Strata:
+class Strata:
     """Runs of `stride` items of like popularity. A sample has one from each, as large as the whole run.
 
-    An item's choices do not depend on its size, so that scales its loads and changes nothing else.
+    The catalog is in order of popularity. An item's choices do not depend on its size, so that scales its
+    loads and changes nothing else.
     """
 
     def __init__(self, catalog: Catalog, stride: int) -> None:
@@ -86,11 +100,11 @@ class _Strata:
         return take(self._catalog, items)[0]._replace(size=self._size)
 
 
-def _load(relaxation: Relaxation, sample: Catalog, price: Floats) -> Floats:
-    pricing = relaxation.pricing(price)
+def _load(market: Market, sample: Catalog, price: Floats) -> Floats:
+    pricing = market.pricing(price)
     start = np.array([0, *(last for _, last in balanced(sample.request_start, 16, 2_000))])
-    trees = shortest_trees(relaxation.network, pricing.length)
-    return relaxation.base_load + Blocks(relaxation.network, sample, start).load(trees, pricing.terms)
+    trees = shortest_trees(market.network, pricing.length)
+    return market.base_load + Blocks(market.network, sample, start).load(trees, pricing.terms)
 
 
 def _supply(scenario: Scenario, price: Floats) -> Floats:

@@ -17,11 +17,18 @@ from cachenet._model.scenario import Scenario, cache_sites
 from cachenet._planning.certified.annealing import Annealer
 from cachenet._planning.certified.cluster import sharing_work
 from cachenet._planning.certified.infeasibility import InfeasibilityProver
+from cachenet._planning.certified.market import Pricing
 from cachenet._planning.certified.proof import Prover
-from cachenet._planning.certified.relaxation import Pricing, Relaxation
+from cachenet._planning.certified.relaxation import Relaxation
 from cachenet._planning.certified.rounding import copies_in, fitted, fractional_placement, whole_placement
 from cachenet._planning.certified.routing import route
-from cachenet._planning.certified.sampled_prices import is_large, price_on_samples
+from cachenet._planning.certified.sampled_prices import (
+    Strata,
+    is_large,
+    light_polish,
+    price_on_samples,
+    sample_stride,
+)
 from cachenet._planning.exact.arc_flow import flow_variables
 from cachenet._planning.exact.branch_and_cut import solve_exactly
 from cachenet._planning.incumbent import Incumbent
@@ -29,7 +36,7 @@ from cachenet._planning.planner import Options
 
 _MOST_ROUNDS = 400
 _PATIENCE = 40  # rounds in which the relaxation's slack must shrink
-_LIGHT_POLISH, _QUICK_POLISH, _FULL_POLISH = 24, 40, 600
+_QUICK_POLISH, _FULL_POLISH = 40, 600
 _REPAIRS = 4
 _FEW_COPIES = 1_000  # below which annealing lessens an unavoidable overload enough to matter
 # The largest problems handed to HiGHS whole, in variables and possible copies: to close a gap, and to
@@ -61,6 +68,11 @@ def price_only(scenario: Scenario, options: Options, watch: Watch) -> Certificat
     return _Search(Relaxation(scenario), options, watch.aside()).price()
 
 
+def tolerance_for(gap: float) -> float:
+    """How close the prices must come to the best ones. Routes come five times closer."""
+    return float(np.clip(gap / 7, 2e-5, 3e-3))
+
+
 class _Search:
     def __init__(
         self, relaxation: Relaxation, options: Options, watch: Watch, best: Incumbent | None = None
@@ -69,7 +81,7 @@ class _Search:
         self._gap, self._seed, self._single_path = options.gap, options.seed, options.routing == "single-path"
         # One path can only draw on a whole copy.
         self._whole = options.caching == "whole" or self._single_path
-        self._tolerance = float(np.clip(options.gap / 7, 2e-5, 3e-3))
+        self._tolerance = tolerance_for(options.gap)
         self._proof: tuple[float, Certificate] | None = None
         self._earlier = best
         self._prover: Prover | None = None
@@ -139,13 +151,12 @@ class _Search:
     def _price_on_samples(self) -> tuple[Certificate, float, Placement, float]:
         """One pass proves the samples' prices. Also returns its copies, and how overloaded the links seem."""
         relaxation = self._relaxation
-        overload = price_on_samples(relaxation, self._watch, 0.45)
-        # Polish takes as long for a small item as for a large one, and adds less to the bound.
-        size = relaxation.blocks.catalog.size
-        answer = relaxation.answer(
-            relaxation.best, _LIGHT_POLISH * (size >= 0.9 * size.mean()), self._watch, 0.75
-        )
-        copies = merge(copies_in(answer, relaxation.blocks.catalog, relaxation.items))
+        catalog = relaxation.blocks.catalog
+        strata = Strata(catalog, sample_stride(len(catalog.request_node), len(relaxation.base_load)))
+        overload = price_on_samples(relaxation, strata.sample, self._watch, 0.45)
+        relaxation.restart()
+        answer = relaxation.answer(relaxation.best, light_polish(catalog), self._watch, 0.75)
+        copies = merge(copies_in(answer, catalog, relaxation.items))
         return *relaxation.proof(relaxation.best, answer), copies, overload
 
     def _plan_at_once(self) -> bool:

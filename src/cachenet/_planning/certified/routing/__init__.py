@@ -6,15 +6,15 @@ their nearest replicas, and the master mixes the answers.
 
 import numpy as np
 
-from cachenet._algorithms.plan_assembly import plan_of
 from cachenet._base.progress import Watch
 from cachenet._model.costs import LINEAR
 from cachenet._model.plan import Placement, Plan
+from cachenet._planning.certified.market import Market
 from cachenet._planning.certified.multipliers import Multipliers
 from cachenet._planning.certified.relaxation import Relaxation
 from cachenet._planning.certified.routing.master_lp import mix_exactly
-from cachenet._planning.certified.routing.regions import starved_region
-from cachenet._planning.certified.routing.router import MANY, Router
+from cachenet._planning.certified.routing.requests import Requests
+from cachenet._planning.certified.routing.router import MANY, P, Routable, Router
 
 _SMOOTH_ROUNDS = 12
 _CURVED_ROUNDS = 80
@@ -30,31 +30,38 @@ def route(relaxation: Relaxation, chosen: Placement, tolerance: float, watch: Wa
 
     `needed` says that no feasible plan is at hand, so that getting one is worth running over the time.
     """
-    router, needed = Router(relaxation, chosen), needed and not relaxation.impossible
+    given = relaxation.scenario, relaxation.network, relaxation.catalog
+    return route_requests(
+        relaxation, Requests(*given, chosen, relaxation.best.length), tolerance, watch, needed
+    )
+
+
+def route_requests(market: Market, requests: Routable[P], tolerance: float, watch: Watch, needed: bool) -> P:
+    router, needed = Router(market, requests), needed and not market.impossible
     resources = router.master.resources
-    if np.isfinite(resources.limit).sum() > _MOST_LIMITS[len(relaxation.requests) > MANY]:
-        return _route_with_margins(relaxation, router, tolerance, watch, needed)
-    multipliers = Multipliers(resources, relaxation.typical[: relaxation.links])
+    if np.isfinite(resources.limit).sum() > _MOST_LIMITS[requests.count > MANY]:
+        return _route_with_margins(market, router, tolerance, watch, needed)
+    multipliers = Multipliers(resources, market.typical[: market.links])
     multipliers.stiffen(router.master.load)
     curved = (resources.kind != LINEAR).any()
     router.smooth(multipliers, _CURVED_ROUNDS if curved else _SMOOTH_ROUNDS, tolerance, watch)
-    _mix_within_limits(relaxation, router, tolerance, watch)
+    _mix_within_limits(market, router, tolerance, watch)
     if watch.should_stop() and router.master.overflow.any():
         plan, excess = router.plan_with_detours(resources.limit)
         if not (needed and excess.any()):
             return plan
-        _mix_within_limits(relaxation, router, 1.0, Watch(), _HURRIED_ROUNDS)
-    return plan_of(relaxation.scenario, chosen, router.routes())
+        _mix_within_limits(market, router, 1.0, Watch(), _HURRIED_ROUNDS)
+    return router.plan()
 
 
 def _mix_within_limits(
-    relaxation: Relaxation, router: Router, tolerance: float, watch: Watch, rounds: int = _EXACT_ROUNDS
+    market: Market, router: Router[P], tolerance: float, watch: Watch, rounds: int = _EXACT_ROUNDS
 ) -> None:
     """Column generation, with a linear program for the mix."""
     master, resources = router.master, router.master.resources
     curved = (resources.kind != LINEAR).any()
     settled = not master.overflow.any() and (curved or router.within(master.cost, tolerance))
-    penalty = _PENALTY * max(master.price.max(initial=0.0), relaxation.typical[0])
+    penalty = _PENALTY * max(master.price.max(initial=0.0), market.typical[0])
     overflows: list[float] = []
     while not (settled or watch.should_stop()):
         router.report(watch)
@@ -66,36 +73,32 @@ def _mix_within_limits(
             settled = router.within(master.cost, tolerance)
         else:
             # Where some overflow is proved unavoidable, its last few percent are not worth the wait.
-            wait, progress = (1, 0.9) if relaxation.impossible else (3, 0.999)
+            wait, progress = (1, 0.9) if market.impossible else (3, 0.999)
             settled = len(overflows) > wait and overflows[-1] > progress * overflows[-1 - wait]
         settled = settled or len(overflows) >= rounds or not router.answer(duals)
 
 
 def _route_with_margins(
-    relaxation: Relaxation,
-    router: Router,
+    market: Market,
+    router: Router[P],
     tolerance: float,
     watch: Watch,
     needed: bool,
-) -> Plan:
+) -> P:
     """Aim a little below every limit, and send what still overflows through the room that this leaves."""
     aim = router.master.resources.limit
     limit = aim.copy()
     aim *= 1 - _MARGIN
-    multipliers = Multipliers(router.master.resources, _STIFFER * relaxation.typical[: relaxation.links])
+    multipliers = Multipliers(router.master.resources, _STIFFER * market.typical[: market.links])
     multipliers.stiffen(router.master.load)
     router.smooth(multipliers, _SMOOTH_ROUNDS, tolerance, watch, 0.85)
     for attempts_left in reversed(range(_ATTEMPTS)):
         router.report(watch)
         plan, excess = router.plan_with_detours(limit)
         over = excess > 0
-        if over.any() and needed and not relaxation.impossible:
-            relaxation.impossible = starved_region(relaxation.scenario, relaxation.network, excess)
-        if (
-            not (over.any() and attempts_left)
-            or relaxation.impossible
-            or (watch.should_stop() and not needed)
-        ):
+        if over.any() and needed and not market.impossible:
+            market.impossible = router.requests.starved(excess)
+        if not (over.any() and attempts_left) or market.impossible or (watch.should_stop() and not needed):
             break
         aim[over] = np.maximum(aim - 2 * excess - _MARGIN * limit, 0.9 * aim)[over]
         router.smooth(multipliers, _SMOOTH_ROUNDS // 3, 0.0, Watch() if needed else watch)
