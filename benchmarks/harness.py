@@ -11,13 +11,13 @@ from typing import Any
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 GENERATED = Path(__file__).resolve().parent / "generated"
-_LARGE = {"cdn-200k": 200_000, "cdn-1m": 1_000_000, "cdn-10m": 10_000_000}
+_LARGE = {"cdn-200k": 200_000, "cdn-1m": 1_000_000}
 # A child's peak memory starts at its parent's, so a small process stands between.
 _LAUNCHER = "import os, subprocess, sys; print(os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)[2].ru_maxrss)"
 
 
 def case_folder(case: str) -> Path:
-    """A reference case. Those that are too large to store are generated on first use."""
+    """A reference case. The two that are too large to store are generated on first use."""
     if not SHARED.is_dir():
         sys.exit(f"The reference cases are not in {SHARED}.")
     if case not in _LARGE:

@@ -1,7 +1,8 @@
-"""Small scenarios and traces for the simulator's tests."""
+"""Small scenarios and traces."""
 
 import itertools
 
+import networkx as nx
 import numpy as np
 
 import cachenet
@@ -63,4 +64,21 @@ def two_sites(rate=10, **design):
         demand=[{"node": "u", "item": "k", "rate": rate}],
         servers=[{"server": "box", "storage": 1, "throughput": 4, "price": 10}],
         design=design,
+    )
+
+
+def backbone(items=150, size=1.0, rate=1.0, cost=1.0, headroom=1.0, pins=None):
+    """A ring with chords, unequal items, and scarce caches and links."""
+    random, graph = np.random.default_rng(1), nx.circulant_graph(10, [1, 4])
+    sizes = random.lognormal(0, 0.5, items)
+    for _, _, link in graph.edges(data=True):
+        link.update(cost=cost * random.uniform(1, 5), capacity=headroom * 1.5 * items * size * rate)
+    nx.set_node_attributes(graph, 0.05 * sizes.sum() * size, "cache_capacity")
+    popularity = np.arange(1, items + 1) ** -0.8
+    asked = random.choice(items, 12 * items, p=popularity / popularity.sum())
+    return cachenet.Scenario.from_networkx(
+        graph,
+        items={"item": range(items), "origin": [0] * items, "size": sizes * size},
+        demand={"node": random.integers(10, size=len(asked)), "item": asked, "rate": [rate] * len(asked)},
+        pins=pins,
     )

@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 import polars as pl
 import pytest
+from networks import backbone
 
 import cachenet
 from cachenet._algorithms import greedy
@@ -19,23 +20,6 @@ from cachenet._planning.certified import blocks, routing, sampled_prices
 from cachenet._planning.certified.routing import requests, router
 
 search = importlib.import_module("cachenet._planning.certified.search")
-
-
-def backbone(items=150, size=1.0, rate=1.0, cost=1.0, headroom=1.0, pins=None):
-    """A ring with chords, unequal items, and scarce caches and links."""
-    random, graph = np.random.default_rng(1), nx.circulant_graph(10, [1, 4])
-    sizes = random.lognormal(0, 0.5, items)
-    for _, _, link in graph.edges(data=True):
-        link.update(cost=cost * random.uniform(1, 5), capacity=headroom * 1.5 * items * size * rate)
-    nx.set_node_attributes(graph, 0.05 * sizes.sum() * size, "cache_capacity")
-    popularity = np.arange(1, items + 1) ** -0.8
-    asked = random.choice(items, 12 * items, p=popularity / popularity.sum())
-    return cachenet.Scenario.from_networkx(
-        graph,
-        items={"item": range(items), "origin": [0] * items, "size": sizes * size},
-        demand={"node": random.integers(10, size=len(asked)), "item": asked, "rate": [rate] * len(asked)},
-        pins=pins,
-    )
 
 
 def same_plan(a, b):

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+_OVERTIME, _OVERTIME_SHARE = 20.0, 0.25  # seconds, or of the time limit if that is more
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -64,6 +66,7 @@ class Watch:
         self.interrupted = self.timed_out = False
         self._history: list[Progress] = []
         self._outer: Watch | None = None
+        self._stopped = math.inf  # when the interrupt was first noticed
 
     @property
     def seconds(self) -> float:
@@ -92,11 +95,16 @@ class Watch:
     def should_stop(self, share: float = 1.0) -> bool:
         """Whether the user has interrupted, or this share of the time limit has passed."""
         if self.interrupted:
+            self._stopped = min(self._stopped, search_clock())
             return True
         late = search_clock() - self._search_started >= share * self._limit
         if late:
             self.time_out()
         return late
+
+    def overtime(self) -> "Watch":
+        """One that stops somewhat later, for the steps without which there is no feasible plan."""
+        return _Overtime(self)
 
     def time_out(self) -> None:
         if not self.interrupted:
@@ -117,6 +125,21 @@ class Watch:
         self._history.append(Progress(stage, self.seconds, cost, bound, estimated_gap))
         if self._listener:
             self._listener(self._history[-1])
+
+
+class _Overtime(Watch):
+    def __init__(self, watch: Watch) -> None:
+        super().__init__(None, lambda progress: watch.report(progress.stage))
+        self._watch = watch
+
+    @property
+    def seconds_left(self) -> float:
+        watch = self._watch
+        late = watch._search_started + watch._limit + max(_OVERTIME, _OVERTIME_SHARE * watch._limit)
+        return max(0.0, min(late, watch._stopped + _OVERTIME) - search_clock())
+
+    def should_stop(self, share: float = 1.0) -> bool:
+        return self._watch.should_stop() and self.seconds_left == 0
 
 
 def changes(watch: Watch) -> list[tuple[Any, ...]]:

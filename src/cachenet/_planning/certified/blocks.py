@@ -119,7 +119,10 @@ def locate_all(
     share: float = 1.0,
     copies_needed: bool = True,
 ) -> Answer:
-    """Past this share of the watch's time, items get no polish and, unless needed, no copies or values."""
+    """Past this share of the watch's time, items get no polish.
+
+    Nor do they get copies or values, unless those are needed and there is overtime left.
+    """
     total, long = len(catalog.request_node), len(catalog.request_node) * trees.cache.shape[1] > _LONG_PASS
     whole = Answer(np.empty(total, np.int32), *np.empty((2, total)), *np.empty((2, len(catalog.size))))
 
@@ -128,7 +131,7 @@ def locate_all(
         late = bool(long and watch and watch.should_stop(share))
         if long and watch:
             watch.report(f"solving items, {requests.start / total:.0%}")
-        if late and not copies_needed:
+        if late and watch and (not copies_needed or watch.overtime().should_stop()):
             part = locate(catalog, trees, terms._replace(largest=np.zeros(len(terms.rent))), *span)
             part.value[:], part.bound[:] = 0.0, 0.0
         else:

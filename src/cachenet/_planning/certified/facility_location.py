@@ -15,6 +15,7 @@ from cachenet._algorithms.shortest_paths import Trees
 from cachenet._base.arrays import Floats, Ints
 from cachenet._base.kernels import helper, kernel
 from cachenet._planning.certified.candidates import CacheTerms, Work, list_options
+from cachenet._planning.certified.polish import ShortLists, polished
 
 
 class Answer(NamedTuple):
@@ -40,7 +41,9 @@ def locate(
     by_node = *np.zeros((4, nodes)), *np.empty((2, nodes), np.int64), np.zeros(nodes, np.bool_)
     work = Work._make(by_option + by_request + by_node)
     answer = Answer(np.empty(requests, np.int32), *np.zeros((2, requests)), *np.zeros((2, last - first)))
-    _locate(catalog, trees, terms, first, last, np.full(last - first, polish, np.int64), work, answer)
+    steps = np.full(last - first, polish, np.int64)
+    short = ShortLists._make((*map(np.empty_like, by_option), np.empty(widest)))
+    _locate(catalog, trees, terms, first, last, steps, work, short, answer)
     return answer
 
 
@@ -53,6 +56,7 @@ def _locate(
     last: int,
     polish: Ints,
     work: Work,
+    short: ShortLists,
     answer: Answer,
 ) -> None:
     lowest = np.inf
@@ -80,9 +84,8 @@ def _locate(
                     answer.stored[at + r] = size if work.is_open[work.nearest[r]] else 0.0
                     work.is_open[work.nearest[r]] = False
             if cost - bound > 1e-6 * cost:
-                bound = _polish(
-                    work, count, sites, cost, bound, polish[item - first], size, answer.value[at:]
-                )
+                steps, kept = polish[item - first], answer.value[at:]
+                bound = polished(work, short, count, sites, cost, bound, steps, size, kept)
         answer.cost[item - first], answer.bound[item - first] = cost * size, bound * size
 
 
@@ -203,50 +206,3 @@ def _best_drop(work: Work, node: int) -> tuple[float, int]:
                 work.relief[other] = 0.0
             r = work.cursor[r]
     return saved + best, replacement
-
-
-@helper
-def _polish(
-    work: Work, count: int, sites: int, cost: float, best: float, steps: int, size: float, kept: Floats
-) -> float:
-    """Subgradient steps on the values. The best, times `size`, go into `kept`; returns their bound."""
-    pace, stalled = 1.0, 0
-    for r in range(count):
-        work.heading[r] = 0.0
-    for _ in range(steps):
-        bound = 0.0
-        for node in work.candidates[:sites]:
-            work.slack[node] = work.rent[node]
-        for r in range(count):
-            bound += work.value[r]
-            for option in range(work.option_start[r], work.option_start[r + 1]):
-                if work.option_cost[option] >= work.value[r]:
-                    break
-                work.slack[work.option_node[option]] -= work.value[r] - work.option_cost[option]
-        for node in work.candidates[:sites]:
-            bound += min(work.slack[node], 0.0)
-        stalled += 1
-        if bound > best:
-            best, stalled = bound, 0
-            for r in range(count):
-                kept[r] = work.value[r] * size
-        if stalled > steps // 16:
-            pace, stalled = pace * 0.6, 0
-        norm = 0.0
-        for r in range(count):
-            unserved = 1.0
-            for option in range(work.option_start[r], work.option_start[r + 1]):
-                if work.option_cost[option] >= work.value[r]:
-                    break
-                unserved -= work.slack[work.option_node[option]] < 0
-            heading = 0.7 * work.heading[r] + 0.3 * unserved
-            work.heading[r] = min(heading, 0.0) if work.value[r] >= work.most[r] else heading
-            norm += work.most[r] * work.heading[r] ** 2
-        if norm == 0 or cost - best <= 1e-5 * cost:
-            break
-        stride = 0.3 * pace * (cost - best) / norm
-        for r in range(count):
-            work.value[r] = min(
-                max(work.value[r] + stride * work.most[r] * work.heading[r], 0.0), work.most[r]
-            )
-    return best

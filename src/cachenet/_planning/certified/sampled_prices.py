@@ -10,13 +10,14 @@ import numpy as np
 
 from cachenet._algorithms.catalog import Catalog, take
 from cachenet._algorithms.resources import true_slopes
-from cachenet._algorithms.shortest_paths import shortest_trees
+from cachenet._algorithms.shortest_paths import Network, shortest_trees
 from cachenet._base.arrays import GOLDEN, Floats, Ints
 from cachenet._base.progress import Watch
 from cachenet._model.costs import LINEAR, cheapest_flows, cheapest_storage
 from cachenet._model.scenario import Scenario
 from cachenet._planning.certified.blocks import Blocks, balanced
 from cachenet._planning.certified.market import Market
+from cachenet._planning.certified.polish import FEW_SITES
 from cachenet._planning.certified.relaxation import Relaxation
 
 _LARGE = (16_000, 200_000)  # items and requests
@@ -26,7 +27,7 @@ _LEAST_STRIDE, _MOST_STRIDE = 8, 1_000
 _FIRST_STEP, _LAST_STEP = 0.3, 0.02  # the rise in a cache's price at twice its limit
 _LINK_STEP = 1.5  # times that
 _AVERAGED_FROM = 0.6
-_POLISH = 24
+_POLISH = (24, 0.9), (60, 0.5)  # steps, from this share of the mean size: with few caches and with many
 _HIGHEST = 1e6  # times the typical price: where no plan fits, prices rise without end
 _PLASTIC = 0.7548776662466927  # spreads as the golden ratio does, and independently of it
 
@@ -35,9 +36,10 @@ def is_large(relaxation: Relaxation) -> bool:
     return len(relaxation.items) >= _LARGE[0] and len(relaxation.requests) >= _LARGE[1]
 
 
-def light_polish(catalog: Catalog) -> Ints:
+def light_polish(catalog: Catalog, network: Network) -> Ints:
     """Steps for each item. A small item takes as long as a large one, and adds less to the bound."""
-    return _POLISH * (catalog.size * len(catalog.size) >= 0.9 * catalog.size.sum())
+    steps, least = _POLISH[bool(network.has_cache.sum() > FEW_SITES)]
+    return steps * (catalog.size * len(catalog.size) >= least * catalog.size.sum())
 
 
 def sample_stride(requests: int, resources: int) -> int:

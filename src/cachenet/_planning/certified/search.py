@@ -155,7 +155,9 @@ class _Search:
         strata = Strata(catalog, sample_stride(len(catalog.request_node), len(relaxation.base_load)))
         overload = price_on_samples(relaxation, strata.sample, self._watch, 0.45)
         relaxation.restart()
-        answer = relaxation.answer(relaxation.best, light_polish(catalog), self._watch, 0.75)
+        answer = relaxation.answer(
+            relaxation.best, light_polish(catalog, relaxation.network), self._watch, 0.75
+        )
         copies = merge(copies_in(answer, catalog, relaxation.items))
         return *relaxation.proof(relaxation.best, answer), copies, overload
 

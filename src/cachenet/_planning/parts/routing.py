@@ -50,11 +50,13 @@ class RequestsInParts:
     def plan(self, mix: Mix) -> list[Held]:
         return self._kept(Requests.plan, ((x, mix) for x in self._held))
 
-    def plan_with_detours(self, mix: Mix, length: Floats, limit: Floats) -> tuple[list[Held], Floats]:
+    def plan_with_detours(
+        self, mix: Mix, length: Floats, limit: Floats, watch: Watch
+    ) -> tuple[list[Held], Floats]:
         plans = self._kept(Requests.dealt_plan, ((x, mix) for x in self._held))
         flows = self._flows(plans)
         for _ in range(_TURNS):
-            if (flows.sum(axis=0) <= limit * (1 + 1e-8)).all():
+            if (flows.sum(axis=0) <= limit * (1 + 1e-8)).all() or watch.should_stop():
                 break
             shares = zip(self._held, plans, allotted(flows, limit, self._traffic), strict=True)
             plans = self._kept(_diverted, ((x, plan, length, own) for x, plan, own in shares))
@@ -72,4 +74,4 @@ class RequestsInParts:
 
 
 def _diverted(requests: Requests, plan: Plan, length: Floats, limit: Floats) -> Plan:
-    return requests.diverted((plan.paths, plan.routes), length, limit)[0]
+    return requests.diverted(plan, length, limit, Watch())[0]

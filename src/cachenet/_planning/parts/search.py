@@ -7,7 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachenet._algorithms.catalog import Catalog, catalog_of, joined_catalogs, merge, pinned_storage, take
+from cachenet._algorithms.catalog import (
+    Catalog,
+    catalog_of,
+    joined_catalogs,
+    merge,
+    no_copies,
+    pinned_storage,
+    take,
+)
 from cachenet._algorithms.shortest_paths import Network, network_of, shortest_trees
 from cachenet._base.arrays import Floats
 from cachenet._base.progress import Watch
@@ -54,7 +62,9 @@ def search(
     market = _priced(outline, parts, whole, workers, watch)
     pricing, (network,) = market.best, workers.keep(network_of, [(outline,)])
 
-    calls = ((part, network, pricing, not watch.should_stop(0.6)) for part in parts)
+    calls = (
+        (part, network, pricing, watch.should_stop(0.6), watch.overtime().should_stop()) for part in parts
+    )
     solved = list(showing(watch, "solving items", workers.keep(_solve, calls), count))
 
     used = np.array(list(workers.ask(_stored, zip(parts, solved, strict=True))))
@@ -92,10 +102,11 @@ def _samples(part: Scenario, stride: int, first: int) -> list[Catalog]:
     return [strata.sample(first + step) for step in range(STEPS)]
 
 
-def _solve(part: Scenario, network: Network, pricing: Pricing, polishing: bool) -> Solved:
-    catalog = catalog_of(part)
-    trees = shortest_trees(network, pricing.length)
-    answer = locate_all(catalog, trees, pricing.terms, light_polish(catalog) * polishing)
+def _solve(part: Scenario, network: Network, pricing: Pricing, late: bool, too_late: bool) -> Solved:
+    if too_late:
+        return Solved(np.zeros(len(part.demand)), no_copies())
+    catalog, trees = catalog_of(part), shortest_trees(network, pricing.length)
+    answer = locate_all(catalog, trees, pricing.terms, 0 if late else light_polish(catalog, network))
     return Solved(answer.value, merge(copies_in(answer, catalog, np.arange(len(catalog.size)))))
 
 

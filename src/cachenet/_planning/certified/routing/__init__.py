@@ -28,7 +28,7 @@ _PENALTY = 1e4  # for overflow, as a multiple of the highest price
 def route(relaxation: Relaxation, chosen: Placement, tolerance: float, watch: Watch, needed: bool) -> Plan:
     """Routes within `tolerance` of the cheapest that keep the link capacities, or that exceed them least.
 
-    `needed` says that no feasible plan is at hand, so that getting one is worth running over the time.
+    `needed` says that no feasible plan is at hand, so that getting one is worth overtime.
     """
     given = relaxation.scenario, relaxation.network, relaxation.catalog
     return route_requests(
@@ -47,10 +47,10 @@ def route_requests(market: Market, requests: Routable[P], tolerance: float, watc
     router.smooth(multipliers, _CURVED_ROUNDS if curved else _SMOOTH_ROUNDS, tolerance, watch)
     _mix_within_limits(market, router, tolerance, watch)
     if watch.should_stop() and router.master.overflow.any():
-        plan, excess = router.plan_with_detours(resources.limit)
-        if not (needed and excess.any()):
+        plan, excess = router.plan_with_detours(resources.limit, watch.overtime())
+        if not (needed and excess.any()) or watch.overtime().should_stop():
             return plan
-        _mix_within_limits(market, router, 1.0, Watch(), _HURRIED_ROUNDS)
+        _mix_within_limits(market, router, 1.0, watch.overtime(), _HURRIED_ROUNDS)
     return router.plan()
 
 
@@ -87,19 +87,19 @@ def _route_with_margins(
 ) -> P:
     """Aim a little below every limit, and send what still overflows through the room that this leaves."""
     aim = router.master.resources.limit
-    limit = aim.copy()
+    limit, hard_stop = aim.copy(), watch.overtime() if needed else watch
     aim *= 1 - _MARGIN
     multipliers = Multipliers(router.master.resources, _STIFFER * market.typical[: market.links])
     multipliers.stiffen(router.master.load)
     router.smooth(multipliers, _SMOOTH_ROUNDS, tolerance, watch, 0.85)
     for attempts_left in reversed(range(_ATTEMPTS)):
         router.report(watch)
-        plan, excess = router.plan_with_detours(limit)
+        plan, excess = router.plan_with_detours(limit, watch.overtime())
         over = excess > 0
         if over.any() and needed and not market.impossible:
             market.impossible = router.requests.starved(excess)
-        if not (over.any() and attempts_left) or market.impossible or (watch.should_stop() and not needed):
+        if not (over.any() and attempts_left) or market.impossible or hard_stop.should_stop():
             break
         aim[over] = np.maximum(aim - 2 * excess - _MARGIN * limit, 0.9 * aim)[over]
-        router.smooth(multipliers, _SMOOTH_ROUNDS // 3, 0.0, Watch() if needed else watch)
+        router.smooth(multipliers, _SMOOTH_ROUNDS // 3, 0.0, hard_stop)
     return plan

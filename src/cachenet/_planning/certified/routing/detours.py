@@ -11,6 +11,7 @@ from cachenet._algorithms.plan_assembly import combined_routes
 from cachenet._algorithms.shortest_paths import Network
 from cachenet._base.arrays import Flags, Floats, Ints, sum_by
 from cachenet._base.kernels import helper, kernel, wide
+from cachenet._base.progress import Watch
 from cachenet._model.evaluate import path_links
 from cachenet._model.plan import Paths, Routes
 from cachenet._model.scenario import Scenario, traffic
@@ -62,20 +63,21 @@ def with_detours(
     routed: tuple[Paths, Routes],
     length: Floats,
     limit: Floats,
+    watch: Watch,
 ) -> tuple[list[tuple[Paths, Routes]], Floats]:
     """The routes and flows, with overflow moved to the shortest paths with room, from any whole copy."""
     given, links, requests = (scenario, network, catalog, holdings), scenario.links, len(scenario.demand)
-    parts, flow = _diverted(*given, routed, length, [(limit, *setting) for setting in _PASSES])
+    parts, flow = _diverted(*given, routed, length, [(limit, *setting) for setting in _PASSES], watch)
     for _ in range(_CLEARINGS):
         excess = np.where(flow > limit * (1 + _FULL), flow - limit, 0.0)
-        if not excess.any():
+        if not excess.any() or watch.should_stop():
             break
         # Traffic that has another way fills the links beside an overloaded one, so it goes first.
         beside = sum_by(links.target, excess, len(scenario.nodes))[links.target]
         beside += sum_by(links.source, excess, len(scenario.nodes))[links.source]
         lower = np.where(excess > 0, limit, np.maximum(limit - beside, 0.8 * limit))
         passes = [(lower, *_PASSES[-1]), (limit, *_PASSES[-1])]
-        parts, flow = _diverted(*given, combined_routes(parts, requests), length, passes)
+        parts, flow = _diverted(*given, combined_routes(parts, requests), length, passes, watch)
         if np.maximum(flow - limit, 0.0).sum() > 0.9 * excess.sum():
             break
     return parts, flow
@@ -89,6 +91,7 @@ def _diverted(
     routed: tuple[Paths, Routes],
     length: Floats,
     passes: list[tuple[Floats, float, int]],
+    watch: Watch,
 ) -> tuple[list[tuple[Paths, Routes]], Floats]:
     """The first pass has the lowest limits."""
     (paths, routes), nodes, demand = routed, len(scenario.nodes), scenario.demand
@@ -108,7 +111,9 @@ def _diverted(
     parts = []
     for limit, stretch, patience in passes:
         links, done = _Links(length, limit, flow, np.full(len(limit), patience * nodes)), 0
-        while done < len(route):
+        while done < len(route) and not watch.should_stop():
+            if len(route) > _BATCH:
+                watch.report("finding detours")
             start, node = np.zeros(_BATCH + 1, np.int64), np.empty(8 * _BATCH + nodes, np.int32)
             found = _Detours(np.empty(_BATCH, np.int64), np.empty(_BATCH), start, node)
             done, count = _divert(network, catalog, holdings, crossing, links, stretch, done, work, found)

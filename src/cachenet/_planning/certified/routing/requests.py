@@ -10,6 +10,7 @@ from cachenet._algorithms.plan_assembly import combined_routes, plan_of
 from cachenet._algorithms.shortest_paths import Network, Trees, shortest_trees, tree_paths
 from cachenet._base.arrays import GOLDEN, Floats, Ints, offsets, owners, take_runs
 from cachenet._base.kernels import in_parallel
+from cachenet._base.progress import Watch
 from cachenet._model.evaluate import link_flows
 from cachenet._model.plan import InfeasibilityProof, Paths, Placement, Plan, Routes
 from cachenet._model.scenario import Scenario, traffic
@@ -85,10 +86,9 @@ class Requests:
     def plan(self, mix: Mix) -> Plan:
         return plan_of(self._scenario, self._chosen, self._routes(mix, split=True))
 
-    def plan_with_detours(self, mix: Mix, length: Floats, limit: Floats) -> tuple[Plan, Floats]:
+    def plan_with_detours(self, mix: Mix, length: Floats, limit: Floats, watch: Watch) -> tuple[Plan, Floats]:
         """Also returns the flows."""
-        dealt = self.dealt_plan(mix)
-        return self.diverted((dealt.paths, dealt.routes), length, limit)
+        return self.diverted(self.dealt_plan(mix), length, limit, watch)
 
     def dealt_plan(self, mix: Mix) -> Plan:
         """Where requests are many, each takes one of its block's answers. Idle copies stay, for detours."""
@@ -98,9 +98,9 @@ class Requests:
     def flows(self, plan: Plan) -> Floats:
         return link_flows(self._scenario, plan.paths, plan.routes)
 
-    def diverted(self, routed: tuple[Paths, Routes], length: Floats, limit: Floats) -> tuple[Plan, Floats]:
+    def diverted(self, plan: Plan, length: Floats, limit: Floats, watch: Watch) -> tuple[Plan, Floats]:
         given = self._scenario, self._network, self._catalog, self._holdings
-        parts, flow = with_detours(*given, routed, length, limit)
+        parts, flow = with_detours(*given, (plan.paths, plan.routes), length, limit, watch)
         return plan_of(self._scenario, self._chosen, parts), flow
 
     def starved(self, excess: Floats) -> InfeasibilityProof | None:

@@ -28,7 +28,9 @@ class Routable(Protocol[P]):
 
     def plan(self, mix: Mix) -> P: ...
 
-    def plan_with_detours(self, mix: Mix, length: Floats, limit: Floats) -> tuple[P, Floats]: ...
+    def plan_with_detours(
+        self, mix: Mix, length: Floats, limit: Floats, watch: Watch
+    ) -> tuple[P, Floats]: ...
 
     def starved(self, excess: Floats) -> InfeasibilityProof | None: ...
 
@@ -67,9 +69,9 @@ class Router(Generic[P]):
     def plan(self) -> P:
         return self.requests.plan(self._mix())
 
-    def plan_with_detours(self, limit: Floats) -> tuple[P, Floats]:
+    def plan_with_detours(self, limit: Floats, watch: Watch) -> tuple[P, Floats]:
         """Also returns the overflow that is left."""
-        plan, flow = self.requests.plan_with_detours(self._mix(), self.master.price, limit)
+        plan, flow = self.requests.plan_with_detours(self._mix(), self.master.price, limit, watch)
         return plan, np.where(flow > limit * (1 + 1e-8), flow - limit, 0.0)
 
     def _mix(self) -> Mix:
