@@ -40,6 +40,7 @@ nav:
       - Miss-ratio curves: curves.md
       - Simulation: simulation.md
       - Reports, comparisons and sweeps: studies.md
+      - Large scenarios and clusters: scale.md
       - From Python: python.md
   - Background:
       - The model: model.md

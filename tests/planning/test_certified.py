@@ -15,8 +15,10 @@ from networks import backbone
 import cachenet
 from cachenet._algorithms import greedy
 from cachenet._base import checksums
+from cachenet._model.certificate import certified_bound
 from cachenet._planning import other_demand
 from cachenet._planning.certified import blocks, routing, sampled_prices
+from cachenet._planning.certified.relaxation import Relaxation
 from cachenet._planning.certified.routing import requests, router
 
 search = importlib.import_module("cachenet._planning.certified.search")
@@ -199,6 +201,35 @@ def test_ctrl_c_in_any_stage_of_a_large_catalog_leaves_a_true_plan(as_if_large, 
     assert result.summary["interrupted"]
     result.write(tmp_path / "plan")
     assert cachenet.check(scenario, tmp_path / "plan")["faults"] == []
+
+
+def test_past_the_overtime_a_large_catalog_ends_without_a_feasible_plan(as_if_large, monkeypatch, tmp_path):
+    monkeypatch.setattr(blocks, "_LONG_PASS", 0)
+    scenario = backbone(2000)
+    assert cachenet.plan(scenario, time_limit=1e-9).feasible
+    monkeypatch.setattr("cachenet._base.progress._OVERTIME", 0)
+    result = cachenet.plan(scenario, time_limit=1e-9)
+    assert (result.summary["timed_out"], result.feasible, len(result.placement)) == (True, False, 0)
+    result.write(tmp_path / "plan")
+    assert cachenet.check(scenario, tmp_path / "plan")["faults"] == result.summary["faults"]
+
+
+def test_polish_among_many_caches_proves_what_the_certificate_does():
+    """With more caches than the steps look at, the planner's bound must still hold at every one."""
+    random, graph = np.random.default_rng(0), nx.barabasi_albert_graph(200, 2, seed=0)
+    nx.set_node_attributes(graph, math.inf, "cache_capacity")
+    nx.set_node_attributes(graph, 30.0, "cache_price")
+    nx.set_edge_attributes(graph, {link: random.uniform(1, 9) for link in graph.edges}, "cost")
+    asked = {"node": random.integers(200, size=900), "item": np.arange(900) % 20, "rate": np.ones(900)}
+    scenario = cachenet.Scenario.from_networkx(
+        graph, items={"item": range(20), "origin": [199] * 20}, demand=asked
+    )
+    relaxation = Relaxation(scenario)
+    (_, plain), (certificate, polished) = (
+        relaxation.certificate(relaxation.best, steps) for steps in (0, 60)
+    )
+    assert polished > plain * 1.001
+    assert polished == pytest.approx(certified_bound(scenario, certificate), rel=1e-9)
 
 
 def test_the_checksum_of_many_names_is_that_of_few(monkeypatch):

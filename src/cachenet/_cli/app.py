@@ -28,7 +28,7 @@ from cachenet._cli import (
     simulate,
     sweep,
 )
-from cachenet._cli.flags import Command, Group, flag
+from cachenet._cli.flags import Command, Group, OptionalReportFile, flag
 from cachenet._cli.output import BAD_INPUT, flush_streams, open_closed_streams, say, warn
 
 _PREPARE, _PLAN, _TEST, _STUDY = "Make a scenario", "Plan and deploy", "Test on traffic", "Study"
@@ -38,8 +38,8 @@ app = typer.Typer(cls=Group, add_completion=False, no_args_is_help=True, pretty_
 app.command("example", cls=Command, rich_help_panel=_PREPARE)(example.command)
 app.command("import", cls=Command, rich_help_panel=_PREPARE)(import_.command)
 app.command("forecast", cls=Command, rich_help_panel=_PREPARE)(forecast.command)
-app.command("design", cls=plan.OptionalReportFile, rich_help_panel=_PLAN)(design.command)
-app.command("plan", cls=plan.OptionalReportFile, rich_help_panel=_PLAN)(plan.command)
+app.command("design", cls=OptionalReportFile, rich_help_panel=_PLAN)(design.command)
+app.command("plan", cls=OptionalReportFile, rich_help_panel=_PLAN)(plan.command)
 app.command("check", cls=Command, rich_help_panel=_PLAN)(check.command)
 app.command("report", cls=Command, rich_help_panel=_PLAN)(report.command)
 app.add_typer(export.app, name="export", rich_help_panel=_PLAN)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cachenet._cli.flags import OUTPUT, SEARCH, AsJson, ScenarioArgument, flag, output_flag
+from cachenet._cli.flags import OUTPUT, SEARCH, AsJson, ScenarioArgument, flag, output_flag, report_page
 from cachenet._cli.output import INFEASIBLE, say, say_json
 
 _NEEDS, _BUYING = "Requirements, in place of the scenario's [design]", "Buying"
@@ -78,7 +78,6 @@ def command(
     from cachenet._cli.progress import describe, showing_status
     from cachenet._design.result import require_design_folder
     from cachenet._design.run import design
-    from cachenet._files.safe_writing import require_suffix
 
     flags = {
         "caching": caching,
@@ -94,9 +93,7 @@ def command(
     }
     if output:
         require_design_folder(output)
-    page = None if report is None else Path(report) if report else (output or Path()) / "report.html"
-    if page:
-        require_suffix(page, ".html", ".htm")
+    page = report_page(report, output)
     with showing_status("(Ctrl-C keeps the best so far)") as show:
         found = design(
             scenario,

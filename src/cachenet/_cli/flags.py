@@ -29,6 +29,17 @@ class Command(_PlainHelp, TyperCommand):
     pass
 
 
+class OptionalReportFile(Command):
+    """Typer has no option whose value may be left out, so a bare --report is given an empty one."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        named = [word.lower().endswith((".html", ".htm")) for word in [*args[1:], ""]]
+        bare = [word == "--report" and not file for word, file in zip(args, named, strict=False)]
+        return super().parse_args(
+            ctx, [f"{word}=" if x else word for word, x in zip(args, bare, strict=True)]
+        )
+
+
 class Group(_PlainHelp, TyperGroup):
     pass
 
@@ -40,6 +51,16 @@ def flag(group: str, metavar: str | None, help: str, *names: str, **more: Any) -
 
 def output_flag(help: str, metavar: str = "DIR") -> Any:
     return flag(OUTPUT, metavar, help, "-o", "--output")
+
+
+def report_page(report: str | None, output: Path | None) -> Path | None:
+    """The file that --report names, or else the one in the output folder."""
+    from cachenet._files.safe_writing import require_suffix
+
+    if report is None:
+        return None
+    require_suffix(page := Path(report) if report else (output or Path()) / "report.html", ".html", ".htm")
+    return page
 
 
 def share(text: str) -> float:

@@ -15,7 +15,6 @@ from cachenet._cli.flags import (
     Budget,
     Caching,
     Cluster,
-    Command,
     Gap,
     Routing,
     ScenarioArgument,
@@ -25,21 +24,11 @@ from cachenet._cli.flags import (
     flag,
     output_flag,
     pairs,
+    report_page,
     set_options,
     share,
 )
 from cachenet._cli.output import INFEASIBLE, say, say_json, warn
-
-
-class OptionalReportFile(Command):
-    """Typer has no option whose value may be left out, so a bare --report is given an empty one."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        named = [word.lower().endswith((".html", ".htm")) for word in [*args[1:], ""]]
-        bare = [word == "--report" and not file for word, file in zip(args, named, strict=False)]
-        return super().parse_args(
-            ctx, [f"{word}=" if x else word for word, x in zip(args, bare, strict=True)]
-        )
 
 
 def _holdings(given: list[str] | None) -> str | dict[str, str] | None:
@@ -98,7 +87,7 @@ def command(
     from cachenet._base.kernels import side_by_side
     from cachenet._cli.plan_summary import failure_lines, summary_lines
     from cachenet._cli.progress import describe, showing_status
-    from cachenet._files.safe_writing import require_replaceable, require_suffix
+    from cachenet._files.safe_writing import require_replaceable
     from cachenet._planning.parts.reading import too_long
     from cachenet._planning.parts.run import planned
     from cachenet._planning.registry import find_planner, parse_options
@@ -120,9 +109,7 @@ def command(
     parse_options(find_planner(planner), options)
     if output:
         require_replaceable(output, "plan")
-    page = None if report is None else Path(report) if report else (output or Path()) / "report.html"
-    if page:
-        require_suffix(page, ".html", ".htm")
+    page = report_page(report, output)
     with showing_status("(Ctrl-C keeps the best so far)") as show:
         if parts is not None or too_long(Path(scenario)):
             whole_only = {

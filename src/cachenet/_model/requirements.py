@@ -3,16 +3,14 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, field_validator
+from pydantic import Field, NonNegativeFloat, field_validator
 
 from cachenet._base.errors import InputError
-from cachenet._base.options import from_percentage, parse
+from cachenet._base.options import StrictOptions, from_percentage, parse
 from cachenet._base.units import Units
 
 
-class Requirements(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
+class Requirements(StrictOptions):
     caching: Literal["lru", "planned"] = "planned"
     max_utilisation: float = Field(default=1.0, gt=0, le=1)
     survive: tuple[Literal["sites", "links"], ...] = ()

@@ -48,10 +48,10 @@ def _style() -> alt.Config:
     )
 
 
-def named_rows(field: str) -> alt.Y:
+def named_rows(field: str, width: int = 190) -> alt.Y:
     """A row for each name, in the data's order."""
     return alt.Y(
-        f"{field}:N", sort=None, title=None, axis=alt.Axis(labelLimit=190, ticks=False, domain=False)
+        f"{field}:N", sort=None, title=None, axis=alt.Axis(labelLimit=width, ticks=False, domain=False)
     )
 
 

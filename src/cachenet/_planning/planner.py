@@ -7,18 +7,17 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from cachenet._base.errors import InputError
+from cachenet._base.options import StrictOptions
 from cachenet._base.progress import Watch
 from cachenet._model.reduction import is_extended
 from cachenet._model.scenario import Scenario
 
 
-class Options(BaseModel):
+class Options(StrictOptions):
     """The options of every planner. A planner with more, or with other defaults, subclasses this."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     caching: Literal["whole", "fractional"] = Field(
         default="whole", description="Whether part of an item may be stored"

@@ -32,8 +32,8 @@ class Deliveries(NamedTuple):
 
 
 def columns_of(deliveries: Deliveries, block_start: Ints, trees: Trees) -> Columns:
-    resources = len(trees.link_target) + len(trees.distance) + 2
-    most = int(np.minimum(resources, np.diff(block_start) * (len(trees.distance) + 2)).sum())
+    resources = len(trees.link_target) + len(trees.next_link) + 2
+    most = int(np.minimum(resources, np.diff(block_start) * (len(trees.next_link) + 2)).sum())
     columns = Columns(np.zeros(len(block_start), np.int64), np.empty(most + 1, np.int32), np.empty(most + 1))
     _accumulate(deliveries, block_start, trees, np.zeros(resources), columns)
     used = columns.start[-1]

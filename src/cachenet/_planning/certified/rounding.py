@@ -142,26 +142,35 @@ def _copy_worth(catalog: Catalog, trees: Trees, copies: Placement) -> Floats:
     """What each copy saves per unit of size, given the others."""
     worth, holdings = np.zeros(len(copies)), holdings_of(copies, len(catalog.size))
     in_parallel(
-        lambda span: _worth(catalog, holdings, trees, *span, worth),
+        lambda span: _worth(catalog, holdings, trees, *span, np.full(len(trees.distance), -1), worth),
         spans(len(catalog.size), 50 * len(copies)),
     )
     return worth
 
 
 @kernel
-def _worth(catalog: Catalog, holdings: Holdings, trees: Trees, first: int, last: int, worth: Floats) -> None:
+def _worth(
+    catalog: Catalog, holdings: Holdings, trees: Trees, first: int, last: int, held: Ints, worth: Floats
+) -> None:
+    """Few copies are compared. Among many, the asker's caches are read until two have one."""
     for item in range(first, last):
-        if holdings.start[item] == holdings.start[item + 1]:
-            continue
-        for request in range(catalog.request_start[item], catalog.request_start[item + 1]):
-            distance = trees.distance[catalog.request_node[request]]
+        begin, end = holdings.start[item], holdings.start[item + 1]
+        few = (end - begin) ** 2 <= trees.cache.shape[1]
+        for copy in range(begin, end):
+            held[holdings.node[copy]] = copy
+        for request in range(catalog.request_start[item], catalog.request_start[item + 1] * (begin < end)):
+            asker = catalog.request_node[request]
+            distance = trees.distance[asker]
             nearest, least = -1, distance[nearest_source(catalog, item, distance)]
             second = least
-            for copy in range(holdings.start[item], holdings.start[item + 1]):
-                reach = distance[holdings.node[copy]]
-                if reach < least:
+            for place in range(end - begin if few else trees.cache.shape[1]):
+                copy = begin + place if few else held[trees.cache[asker, place]]
+                reach = distance[holdings.node[copy]] if few else trees.cache_distance[asker, place]
+                if not few and reach >= second:
+                    break
+                if copy >= begin and reach < least:
                     nearest, least, second = copy, reach, least
-                else:
+                elif copy >= begin:
                     second = min(second, reach)
             if nearest >= 0:
                 worth[nearest] += catalog.request_rate[request] * (second - least)

@@ -1,5 +1,6 @@
 """The charts of a plan, other than its map."""
 
+import functools
 import math
 from typing import Any
 
@@ -19,6 +20,7 @@ from cachenet._pages.chart_style import (
     PALE,
     WIDTH,
     finished,
+    named_rows,
     number_axis,
     series,
     share_axis,
@@ -34,10 +36,7 @@ _MOST_CACHES, _MOST_BARS = 25, 10
 _BAND_COLOURS = ["#0a2f63", "#2171b5", "#6baed6", "#b5d4ea"]
 
 
-def _rows(field: str) -> alt.Y:
-    return alt.Y(
-        f"{field}:N", sort=None, title=None, axis=alt.Axis(labelLimit=150, ticks=False, domain=False)
-    )
+_rows = functools.partial(named_rows, width=150)
 
 
 def cost_chart(facts: Facts) -> Any:
