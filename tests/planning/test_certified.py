@@ -209,7 +209,7 @@ def test_past_the_overtime_a_large_catalog_ends_without_a_feasible_plan(as_if_la
     assert cachenet.plan(scenario, time_limit=1e-9).feasible
     monkeypatch.setattr("cachenet._base.progress._OVERTIME", 0)
     result = cachenet.plan(scenario, time_limit=1e-9)
-    assert (result.summary["timed_out"], result.feasible, len(result.placement)) == (True, False, 0)
+    assert (result.summary["timed_out"], result.feasible, result.lower_bound) == (True, False, 0)
     result.write(tmp_path / "plan")
     assert cachenet.check(scenario, tmp_path / "plan")["faults"] == result.summary["faults"]
 
