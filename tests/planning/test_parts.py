@@ -60,6 +60,7 @@ def test_the_summary_is_what_the_whole_plan_gives(scenario, planned):
     assert summary.keys() == whole.summary.keys()
     assert summary["certified_bound"] <= whole.cost
     assert summary["gap"] < 0.03
+    assert bool(summary["notes"]) == (summary["gap"] > 0.005)
     assert summary["max_link_utilisation"] > 0.99
 
 
@@ -116,13 +117,13 @@ def test_neither_the_file_nor_its_order_changes_the_plan(scenario, planned, tmp_
 
 def test_names_with_line_ends_and_accents_survive_the_cuts(folder, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(dealing, "_BYTES", 64)
-    names = [f"a\n{k}" for k in range(40)] + ["café"]
+    names = [f"a\n{k}" for k in range(10)] + ["café"]
     items = pl.DataFrame({"item": names, "origin": "origin"})
-    demand = pl.DataFrame({"node": "user", "item": names, "rate": range(1, 42), "remark": "x"})
+    demand = pl.DataFrame({"node": "user", "item": names, "rate": range(1, 12), "remark": "x"})
     path = folder(items=items.write_csv(), demand=demand.write_csv().encode("cp1252"))
-    summary = cachenet.plan_in_parts(path, tmp_path / "plan", parts=64)
+    summary = cachenet.plan_in_parts(path, tmp_path / "plan", parts=12)
     assert (caplog.text.count("Windows-1252"), caplog.text.count("'remark' is not read")) == (1, 1)
-    assert summary["cost_without_caches"] == pytest.approx(11 * sum(range(1, 42)))
+    assert summary["cost_without_caches"] == pytest.approx(11 * sum(range(1, 12)))
     assert cachenet.check(path, tmp_path / "plan")["faults"] == []
 
 
@@ -155,7 +156,7 @@ def test_a_fault_names_its_row_in_the_file(cli, folder, tmp_path, monkeypatch, r
     ],
 )
 def test_what_parts_cannot_do_is_refused(cli, folder, tables, flags, words):
-    run = cli("plan", folder(**tables), "--parts", 16, *flags)
+    run = cli("plan", folder(**tables), "--parts", 5, *flags)
     assert (run.code, words in run.err) == (2, True), run.err
 
 

@@ -13,7 +13,7 @@ from cachenet._cli.output import aligned, sheet_lines
 from cachenet._model.evaluate import Evaluation, evaluate, overloaded
 from cachenet._pages.cost_scale import cost_scale
 from cachenet._planning.baselines import plan_none, plan_popular
-from cachenet._planning.parts.run import PartsResult
+from cachenet._planning.parts.result import PartsResult
 from cachenet._planning.report.answer import claims_more, deployment, is_about_delay, quality, why_infeasible
 from cachenet._planning.result import Result
 from cachenet._planning.summary import recomputed_bound

@@ -25,7 +25,7 @@ from cachenet._planning.parts.reading import (
     showing,
     totals_of,
 )
-from cachenet._planning.parts.run import Figures, figures_of, findings_of
+from cachenet._planning.parts.result import Figures, figures_of, findings_of
 from cachenet._planning.parts.workers import working
 from cachenet._planning.summary import measured, option_faults
 

@@ -8,80 +8,37 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from cachenet._algorithms.catalog import no_copies
-from cachenet._base.arrays import Ints
 from cachenet._base.errors import InputError
-from cachenet._base.number_formats import finite
 from cachenet._base.progress import Progress, Watch, stopping_on_interrupt
 from cachenet._files import plan_tables
 from cachenet._files.drafts import draft_of
 from cachenet._files.safe_writing import json_file, replacing
 from cachenet._files.scenario_folder import write_csv
-from cachenet._model.certificate import ItemTerms, bound_from_terms, item_terms
-from cachenet._model.evaluate import Usage, evaluation_of, usage_of
-from cachenet._model.plan import Certificate, Paths, Plan, Routes
+from cachenet._model.plan import Certificate, Plan
 from cachenet._model.scenario import Scenario
-from cachenet._model.tolerance import loosened
 from cachenet._planning.certified import CERTIFIED
 from cachenet._planning.certified.market import Pricing
 from cachenet._planning.parts.reading import (
     MOST_PARTS,
     DealtScenario,
-    Totals,
     added,
     notices_once,
     read_part,
     showing,
     totals_of,
 )
+from cachenet._planning.parts.result import Figures, PartsResult, figures_of
 from cachenet._planning.parts.search import Solved, search
 from cachenet._planning.parts.workers import working
 from cachenet._planning.registry import parse_options
-from cachenet._planning.result import Findings, Result, RunRecord
+from cachenet._planning.result import RunRecord
 
 _BY_ITEM = ("placement", "paths", "routes", "request_values")
-
-
-class Figures(NamedTuple):
-    """Of a part's plan, or of all. `copies` is by node."""
-
-    usage: Usage
-    terms: ItemTerms
-    copies: Ints
-
-
-def figures_of(part: Scenario, plan: Plan) -> Figures:
-    terms = item_terms(part, plan.certificate) if plan.certificate else ItemTerms(0.0, 0.0, 0)
-    return Figures(usage_of(part, plan)[0], terms, plan_tables.copy_counts(part, plan))
-
-
-def findings_of(outline: Scenario, totals: Totals, figures: Figures, prices: Certificate | None) -> Findings:
-    bound = finite(bound_from_terms(loosened(outline), prices, figures.terms)) if prices else None
-    bounds = {"certified_bound": bound, "extended_bound": None, "whole_bound": None}
-    uncached = evaluation_of(outline, totals.uncached).routing_cost
-    return Findings(evaluation_of(outline, figures.usage), bounds, totals.demand, uncached)
-
-
-class PartsResult(Result):
-    """Its scenario is an outline, and its plan has only prices. Its summary and loads are the whole's."""
-
-    def __init__(
-        self, outline: Scenario, plan: Plan, record: RunRecord, totals: Totals, figures: Figures
-    ) -> None:
-        self._totals, self._figures, self.uncached = totals, figures, evaluation_of(outline, totals.uncached)
-        super().__init__(outline, plan, record)
-
-    def _findings(self) -> Findings:
-        return findings_of(self.scenario, self._totals, self._figures, self.plan.certificate)
-
-    @property
-    def cache_loads(self) -> pl.DataFrame:
-        return plan_tables.cache_loads_table(self.scenario, self._figures.copies, self.evaluation)
 
 
 def plan_in_parts(
@@ -129,23 +86,19 @@ def planned(
         outline, watch = dealt.outline(totals, budget), Watch(settings.time_limit, progress)
         with stopping_on_interrupt(watch):
             found = search(outline, held, each, settings.gap, workers, watch)
-            seconds, pieces = watch.seconds, scratch if draft else None
+            given, steps = settings.model_dump(mode="json"), plan_tables.convergence_table([])
+            record = RunRecord(
+                CERTIFIED.name, given, steps, watch.interrupted, watch.seconds, timed_out=watch.timed_out
+            )
             last = (
-                (*own, found.pricing, number, dealt.parts, pieces)
+                (*own, found.pricing, number, dealt.parts, scratch if draft else None)
                 for number, own in enumerate(zip(held, found.plans, found.solved, strict=True))
             )
             figures = functools.reduce(
                 added, showing(watch, "checking", workers.ask(_finish, last), dealt.parts)
             )
             prices = _certificate(found.pricing, np.zeros(len(outline.demand)))
-            none = np.zeros(0, np.int32)
-            empty = no_copies(), Paths(np.zeros(1, np.int64), none), Routes(none, none, np.zeros(0))
-            given, steps = settings.model_dump(mode="json"), plan_tables.convergence_table([])
-            record = RunRecord(
-                CERTIFIED.name, given, steps, watch.interrupted, seconds, timed_out=watch.timed_out
-            )
-            plan = Plan(*empty, certificate=prices, details={"parts": dealt.parts})
-            result = PartsResult(outline, plan, record, totals, figures)
+            result = PartsResult(outline, prices, dealt.parts, record, totals, figures)
             if draft:
                 watch.report("writing")
                 _write(result, prices, dealt.parts, scratch, draft)
@@ -157,9 +110,10 @@ def _drafting(output: Path | None) -> Iterator[tuple[Path | None, Path]]:
     """The plan's draft, and a folder for the parts' files. Within the draft, it is on the output's disk."""
     with (
         replacing(output, "plan") if output else contextlib.nullcontext() as draft,
-        tempfile.TemporaryDirectory(prefix="parts-", dir=draft, ignore_cleanup_errors=not draft) as scratch,
+        tempfile.TemporaryDirectory(prefix="parts-", dir=draft, ignore_cleanup_errors=True) as scratch,
     ):
         yield draft, Path(scratch)
+        shutil.rmtree(scratch)  # only after a failure may workers still be writing there
 
 
 def _certificate(pricing: Pricing, value: Any) -> Certificate:
@@ -177,18 +131,17 @@ def _finish(
 ) -> Figures:
     """Judge a part's plan and write its rows. The first part's have the header."""
     proof = _certificate(pricing, solved.value)
-    plan, own_paths = (
-        dataclasses.replace(plan, certificate=proof),
-        pl.col("path").cast(pl.Int64) * parts + number,
-    )
+    plan = dataclasses.replace(plan, certificate=proof)
+    if scratch is None:
+        return figures_of(part, plan)
+    own_paths = pl.col("path").cast(pl.Int64) * parts + number
     tables: dict[str, Callable[[], pl.DataFrame]] = {
         "placement": lambda: plan_tables.placement_table(part, plan),
         "paths": lambda: plan_tables.paths_table(part, plan).with_columns(own_paths),
         "routes": lambda: plan_tables.routes_table(part, plan).with_columns(own_paths),
         "request_values": lambda: plan_tables.certificate_tables(part, proof)["request_values"],
     }
-    for name in _BY_ITEM if scratch else ():
-        assert scratch
+    for name in _BY_ITEM:
         # A worker that was given up for dead may still be writing the same piece.
         piece = scratch / f"{name}-{number}.csv"
         write_csv(tables[name](), unfinished := draft_of(piece), header=number == 0)
