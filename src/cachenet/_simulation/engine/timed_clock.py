@@ -10,7 +10,7 @@ import numpy as np
 from cachenet._algorithms.heap import Heap, new_heap, pop, push
 from cachenet._base.arrays import Floats, Records
 from cachenet._base.errors import InputError
-from cachenet._base.kernels import helper, kernel, wide
+from cachenet._base.kernels import helper, inlined, kernel, wide
 from cachenet._model.scenario import link_label
 from cachenet._simulation.engine.counters import (
     HOPS,
@@ -137,7 +137,7 @@ def _run(
             _deliver(caches, counters, traffic, index, now)
 
 
-@helper
+@inlined
 def _begin(traffic: _Traffic, item: int, size: float, next_use: float, now: float) -> int:
     counts = traffic.counts[0]
     index = counts.unused
@@ -148,13 +148,13 @@ def _begin(traffic: _Traffic, item: int, size: float, next_use: float, now: floa
     return index
 
 
-@helper
+@inlined
 def _end(traffic: _Traffic, index: int) -> None:
     counts = traffic.counts[0]
     traffic.journeys[index].next, counts.unused, counts.under_way = counts.unused, index, counts.under_way - 1
 
 
-@helper
+@inlined
 def _schedule(traffic: _Traffic, index: int, time: float) -> None:
     traffic.counts[0].events = push(traffic.events, traffic.counts[0].events, time, index)
 
@@ -165,7 +165,7 @@ def _clear(hops: Records) -> None:
         hop.waiter, hop.pending = -1, False
 
 
-@helper
+@inlined
 def _ask(caches: CacheNetwork, counters: Counters, traffic: _Traffic, index: int, now: float) -> None:
     """A request reaches a node."""
     journey, hops = traffic.journeys[index], traffic.hops[index]
@@ -234,7 +234,7 @@ def _start_back(caches: CacheNetwork, traffic: _Traffic, index: int, now: float)
     _schedule(traffic, index, now)
 
 
-@helper
+@inlined
 def _deliver(caches: CacheNetwork, counters: Counters, traffic: _Traffic, index: int, now: float) -> None:
     """Content reaches a node, or word that there is none."""
     journey, store = traffic.journeys[index], caches.store
@@ -259,7 +259,7 @@ def _deliver(caches: CacheNetwork, counters: Counters, traffic: _Traffic, index:
     _schedule(traffic, index, now + caches.routing.link_latency[hop.link] * traffic.time_a_millisecond)
 
 
-@helper
+@inlined
 def _release(
     caches: CacheNetwork, counters: Counters, traffic: _Traffic, index: int, lost: bool, now: float
 ) -> None:
