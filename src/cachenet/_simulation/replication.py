@@ -47,7 +47,7 @@ class Run:
     def __init__(self, setup: Setup, seed: np.random.SeedSequence) -> None:
         self._setup, settings, scenario = setup, setup.settings, setup.scenario
         workload_seed, network_seed, sample_seed, self._warm_seed = seed.spawn(4)
-        self.network = Network(setup, setup.workload(workload_seed), network_seed)
+        self.network = Network(setup, setup.workload(workload_seed, setup.count), network_seed)
         self._clock: InstantClock | TimedClock = InstantClock(self.network)
         if settings.clock == "timed":
             self._clock = TimedClock(

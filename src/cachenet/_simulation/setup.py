@@ -130,20 +130,21 @@ class Setup:
         graph.add_edges_from(zip(links.source.tolist(), links.target.tolist(), strict=True))
         return np.array(list(nx.betweenness_centrality(graph).values())).round(12)
 
-    def workload(self, seed: np.random.SeedSequence) -> Workload:
+    def workload(self, seed: np.random.SeedSequence, count: float = math.inf) -> Workload:
+        """It need not go on beyond `count` requests."""
         if len(self.members):
             listed, members = seed.spawn(2)
             return Members(self._listed_workload(listed), self.members, members)
-        return self._listed_workload(seed)
+        return self._listed_workload(seed, count)
 
-    def _listed_workload(self, seed: np.random.SeedSequence) -> Workload:
+    def _listed_workload(self, seed: np.random.SeedSequence, count: float = math.inf) -> Workload:
         scenario = self.scenario
         origin_sets = self.origin_sets
         trace = self.trace
         origin = self._node("origin")
         if trace is None:
             shifts = self.settings.shift, self._shift_every
-            return Poisson(scenario, origin_sets, self._table, *shifts, self._rate_scale, seed)
+            return Poisson(scenario, origin_sets, self._table, *shifts, self._rate_scale, seed, count)
         if self._oracle:
             node, foresight = self._node("node"), self.policy == eviction.BELADY
             return OracleTrace(

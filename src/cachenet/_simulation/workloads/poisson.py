@@ -29,7 +29,7 @@ def alias_table(demand: Demand) -> Records:
 class Poisson:
     """Every `shift_every`, a share `shift` of the items, chosen at random, trade popularities.
 
-    Requests come at `scale` times the scenario's rates.
+    Requests come at `scale` times the scenario's rates. They end after `count`, which changes none of them.
     """
 
     def __init__(
@@ -41,8 +41,10 @@ class Poisson:
         shift_every: float,
         scale: float,
         seed: np.random.SeedSequence,
+        count: float,
     ) -> None:
         self.notes: list[str] = []
+        self._count = count
         self.item_names: pl.Series = scenario.items.name
         self._scenario, self._origin_sets, self._table = scenario, origin_sets, table
         self._shift, self._shift_every, self._scale, self._seed = shift, shift_every, scale, seed
@@ -51,17 +53,20 @@ class Poisson:
         random, shuffler = map(np.random.default_rng, self._seed.spawn(2))
         size, pace = self._scenario.items.size, 1 / (self._scenario.demand.rate.sum() * self._scale)
         stands_for, now, shifts = np.arange(len(size), dtype=np.int32), 0.0, 0
-        while True:
-            time, (node, item) = random.standard_exponential(BATCH), np.empty((2, BATCH), np.int32)
-            _draw(self._table, random.random(BATCH), now, pace, time, node, item)
+        left = self._count
+        while length := int(min(left, BATCH)):
+            left -= length
+            # All of a batch's gaps are drawn, so that the draws that follow do not depend on its length.
+            time, (node, item) = random.standard_exponential(BATCH)[:length], np.empty((2, length), np.int32)
+            _draw(self._table, random.random(length), now, pace, time, node, item)
             now, first = time[-1], 0
-            while self._shift and first < BATCH:
+            while self._shift and first < length:
                 last = int(np.searchsorted(time, (shifts + 1) * self._shift_every))
                 item[first:last], first = stands_for[item[first:last]], last
-                if last < BATCH:
+                if last < length:
                     movers = shuffler.choice(len(size), round(self._shift * len(size)), replace=False)
                     stands_for[movers], shifts = stands_for[np.roll(movers, 1)], shifts + 1
-            batch = RequestBatch(time, node, item, np.empty(BATCH), np.empty(BATCH, np.int32), UNFORESEEN)
+            batch = RequestBatch(time, node, item, np.empty(length), np.empty(length, np.int32), UNFORESEEN)
             _describe(batch, size, self._origin_sets.of_item)
             yield batch
 
