@@ -1,4 +1,3 @@
-import contextlib
 import gc
 import importlib.util
 import json
@@ -97,29 +96,39 @@ def folder(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab():
+    """One for all of a file's tests, because a new one costs more than drawing a page in it."""
     if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not installed")
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+        flags = ["--disable-gpu", "--disable-software-rasterizer"]
+        yield playwright.chromium.launch(executable_path=path, args=flags).new_page()
 
 
 @pytest.fixture
-def visit(browser):
+def visit(tab):
     """Opens a file, and at the end requires that it complained of nothing and fetched nothing."""
-    page, trouble = browser.new_page(viewport={"width": 1300, "height": 1100}), []
-    page.on("console", lambda message: trouble.append(message.text))
-    page.on("pageerror", lambda error: trouble.append(error))
-    page.on("dialog", lambda dialog: trouble.append(dialog.message) or dialog.dismiss())
-    page.on("request", lambda request: request.is_navigation_request() or trouble.append(request.url))
+    trouble = []
+    listeners = {
+        "console": lambda message: trouble.append(message.text),
+        "pageerror": lambda error: trouble.append(error),
+        "dialog": lambda dialog: trouble.append(dialog.message) or dialog.dismiss(),
+        "request": lambda request: request.is_navigation_request() or trouble.append(request.url),
+    }
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    tab.set_viewport_size({"width": 1300, "height": 1100})
 
     def go(file):
-        page.goto(file.as_uri())
-        page.wait_for_selector("body[data-drawn]")
-        return page
+        tab.goto(file.as_uri())
+        tab.wait_for_selector("body[data-drawn]")
+        return tab
 
     yield go
-    page.close()
+    tab.mouse.move(0, 0)
+    tab.goto("about:blank")
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
     assert trouble == []
 
 
@@ -134,28 +143,16 @@ def in_process(monkeypatch):
     monkeypatch.setattr(workers.Processes, "run", run)
 
 
-@pytest.fixture(scope="session")
-def briefly():
-    """A context in which the certified planner takes all its steps, with less annealing and a smaller tree.
+@pytest.fixture
+def brief_search(monkeypatch):
+    """The certified planner takes all its steps, with less annealing and a smaller tree.
 
     It is for tests of something other than how near the optimum the default effort comes.
     """
     from cachenet._planning.certified import annealing, proof
 
-    @contextlib.contextmanager
-    def context():
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(annealing, "_EFFORTS", tuple(steps / 20 for steps in annealing._EFFORTS))
-            patch.setattr(proof, "_TREE_WORK", proof._TREE_WORK / 20)
-            yield
-
-    return context
-
-
-@pytest.fixture
-def brief_search(briefly):
-    with briefly():
-        yield
+    monkeypatch.setattr(annealing, "_EFFORTS", tuple(steps / 20 for steps in annealing._EFFORTS))
+    monkeypatch.setattr(proof, "_TREE_WORK", proof._TREE_WORK / 20)
 
 
 @pytest.fixture

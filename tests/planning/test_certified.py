@@ -61,6 +61,7 @@ def reference():
     return cachenet.plan(backbone())
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_it_beats_the_baselines_with_links_that_bind(reference):
     assert reference.gap < 0.01
     assert reference.summary["max_link_utilisation"] == pytest.approx(1)

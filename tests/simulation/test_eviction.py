@@ -134,10 +134,10 @@ def test_a_policys_mistakes_reach_its_author():
 @pytest.mark.shared
 @pytest.mark.parametrize("policy", ["lru", "fifo", "clock", "sieve", "belady", "arc", "s3fifo"])
 def test_misses_match_libcachesim(shared, policy):
-    traces = shared / "data" / "traces"
+    traces, scenario = shared / "data" / "traces", cachenet.example("one-cache")
     for row in pl.read_csv(traces / "cloudphysics-expected.csv").filter(policy=policy).to_dicts():
         found = cachenet.simulate(
-            "example:one-cache",
+            scenario,
             trace=traces / "cloudphysics.oracleGeneral.bin.gz",
             policy=policy,
             cache_size=row["cache_size"],

@@ -111,9 +111,8 @@ def test_every_request_is_accounted_for_and_idle_clocks_agree(seed, strategy, po
         "seed": seed,
     }
     options["failures"] = [{"time": 10, "until": 30} | link] * failing
-    instant, timed = (
-        cachenet.simulate(scenario_of(tables), clock=clock, **options) for clock in ("instant", "timed")
-    )
+    scenario = scenario_of(tables)
+    instant, timed = (cachenet.simulate(scenario, clock=clock, **options) for clock in ("instant", "timed"))
     summary = instant.summary
     assert summary["origin_hits"] + sum(summary["cache_hits"].values()) + summary["unserved"] == 300
     assert instant.series["requests"].sum() == 300
@@ -129,9 +128,10 @@ def test_the_one_pass_kernel_agrees_with_the_general_one(seed, policy, failing):
     link = {key: tables["links"][0][key] for key in ("source", "target")}
     options = {"policy": policy, "cache_size": 2.5, "requests": 500, "seed": seed}
     options["failures"] = [{"time": 10, "until": 30} | link] * failing
-    fast = cachenet.simulate(scenario_of(tables), **options)
+    scenario = scenario_of(tables)
+    fast = cachenet.simulate(scenario, **options)
     with mock.patch("cachenet._simulation.engine.fast_path.advance", return_value=(0, True)):
-        general = cachenet.simulate(scenario_of(tables), **options)
+        general = cachenet.simulate(scenario, **options)
     for table in ("caches", "origins", "links", "series"):
         assert_frame_equal(getattr(fast, table), getattr(general, table))
 
