@@ -13,6 +13,7 @@ from networks import line, network, trace
 import cachenet
 from cachenet._files import parquet, streams
 from cachenet._files.streams import zstd
+from cachenet._simulation.workloads.request_batch import BATCH
 
 
 @pytest.mark.parametrize("caching", ["whole", "fractional"])
@@ -171,7 +172,7 @@ def test_a_sample_of_the_items_estimates_the_whole():
 def test_memory_follows_neither_the_requests_nor_nodes_times_catalog():
     scenario, peaks = line([5] * 200, [1] * 100_000), []
     cachenet.simulate(scenario, strategy="edge", requests=1)
-    for requests in (300_000, 1_500_000):
+    for requests in (2 * BATCH, 6 * BATCH):
         tracemalloc.start()
         cachenet.simulate(scenario, strategy="edge", requests=requests)
         peaks.append(tracemalloc.get_traced_memory()[1])
