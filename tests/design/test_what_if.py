@@ -17,6 +17,7 @@ def scenario(tmp_path):
     return tmp_path / "scenario"
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_compare_prices_each_latency_target_against_the_scenarios_own(cli, scenario, tmp_path, in_process):
     run = cli("compare", scenario, "--vary", "within=30,50 ms,5,none", "-o", tmp_path / "out")
     assert run.out.splitlines()[:4] == [

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from cachenet._backtest import forecast_methods
 from cachenet._experiments import workers
 from cachenet._experiments.reproduce.run import studies
 from cachenet._experiments.reproduce.study import StudyRunner
@@ -15,6 +16,7 @@ from cachenet._experiments.run_store import RunStore
 @pytest.mark.parametrize("name", studies())
 @pytest.mark.usefixtures("brief_search")
 def test_a_quick_study_writes_its_claims_tables_and_figures(cli, tmp_path, name, monkeypatch, in_process):
+    monkeypatch.setattr(forecast_methods, "_MOST_WINDOWS", 7 * 24)  # a fit's time is cubic in them
     found = cli("reproduce", name, "--quick", "-o", tmp_path / "out", "--json").json
     assert found["claims"] == pl.read_csv(tmp_path / "out" / "claims.csv").to_dicts()
     assert "holds" in [claim["verdict"] for claim in found["claims"]]

@@ -240,6 +240,7 @@ def test_the_checksum_of_many_names_is_that_of_few(monkeypatch):
     assert other_demand.demand_record(scenario) == few
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_single_paths_keep_the_capacities(reference):
     result = cachenet.plan(backbone(), routing="single-path")
     assert result.feasible
