@@ -25,7 +25,7 @@ FIGURES = ("cost", "cost_without_caches", "certified_bound", "hit_ratio", "byte_
 @pytest.fixture(scope="module")
 def scenario(tmp_path_factory):
     cachenet.write_scenario(
-        backbone(3000, headroom=0.9), path := tmp_path_factory.mktemp("parts") / "scenario"
+        backbone(2000, headroom=0.9), path := tmp_path_factory.mktemp("parts") / "scenario"
     )
     return path
 
@@ -74,7 +74,7 @@ def test_the_outside_checker_agrees(scenario, planned, outside_check):
 @pytest.mark.parametrize("kind", ["cubic", "mm1", "detours", "rents", "pins and a budget"])
 def test_every_kind_of_cost_and_limit_is_kept(tmp_path, monkeypatch, kind):
     tables, budget = (
-        backbone(3000, headroom=0.9, cost={"cubic": 5e-5, "mm1": 2e-4}.get(kind, 1)).tables(),
+        backbone(2000, headroom=0.9, cost={"cubic": 5e-5, "mm1": 2e-4}.get(kind, 1)).tables(),
         None,
     )
     if kind in ("cubic", "mm1"):

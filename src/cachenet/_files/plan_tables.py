@@ -74,7 +74,7 @@ def convergence_table(changes: Sequence[tuple[Any, ...]]) -> pl.DataFrame:
         orient="row",
     )
     kept = np.unique(np.geomspace(1, max(len(changes), 1), _MOST_STEPS).round())
-    return frame.with_row_index("step", 1).filter(pl.col("step").is_in([int(step) for step in kept]))
+    return frame.with_row_index("step", 1)[kept[: len(changes)].astype(np.int64) - 1]
 
 
 def certificate_tables(scenario: Scenario, certificate: Certificate) -> dict[str, pl.DataFrame]:

@@ -18,7 +18,7 @@ from cachenet._model.columns import Column, Schema
 
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _MOST_NOTICES = 8
-_LONG = 50_000  # cells
+_SHORT, _LONG = 1_000, 50_000  # cells
 _TYPES = {"number": pl.Float64, "flag": pl.Boolean}
 
 
@@ -93,7 +93,7 @@ class Table:
                     frame[headers[column.name]], column, units, factors.get(column.name, 1.0)
                 )
             else:
-                cells = pl.Series(dtype=_TYPES.get(column.kind, pl.String)).clear(self.frame.height)
+                cells = _blanks(_TYPES.get(column.kind, pl.String), self.frame.height)
             columns.append(cells.alias(column.name))
         return Table(pl.DataFrame(columns), self.source, self.rows)
 
@@ -173,7 +173,9 @@ class Table:
             raise InputError(cause, "Give it text or numbers.", file=self.source)
         if not (column.kind == "number" and cells.dtype.is_numeric()):
             cells = cells.cast(pl.String)
-            cells = (cells if column.kind == "name" else cells.str.strip_chars()).replace("", None)
+            cells = cells if column.kind == "name" else cells.str.strip_chars()
+            if (cells == "").any():
+                cells = cells.replace("", None)
         if column.required and cells.has_nulls():
             self.refuse(cells.is_null().to_numpy(), f"{column.name} is blank", "Fill it in.")
         if column.kind == "name":
@@ -221,6 +223,11 @@ class Table:
         return numbers
 
 
+def _blanks(kind: Any, count: int) -> pl.Series:
+    """For a short column, a call into Polars' engine takes longer than plain Python does."""
+    return pl.Series([None] * count, dtype=kind) if count <= _SHORT else pl.Series(dtype=kind).clear(count)
+
+
 def _positions(cells: pl.Series, names: pl.Series) -> Ints:
     """Among the names, or -1. A long column is not joined cell by cell, which would take most of a read."""
     if len(cells) > _LONG and cells.dtype == pl.String and not cells.has_nulls():
@@ -232,6 +239,10 @@ def _positions(cells: pl.Series, names: pl.Series) -> Ints:
         heads = np.flatnonzero(cells.ne_missing(cells.shift()).to_numpy())
         if 2 * len(heads) < len(cells):
             return np.repeat(_positions(cells.gather(heads), names), np.diff(heads, append=len(cells)))
+    if max(len(cells), len(names)) <= _SHORT and cells.dtype == names.dtype == pl.String:
+        at = {name: position for position, name in enumerate(names.to_list()) if name is not None}
+        if len(at) == len(names):
+            return np.array([at.get(cell, -1) for cell in cells.to_list()], np.int32)
     known = names.to_frame("name").with_row_index("position")
     found = cells.to_frame("name").join(known, on="name", how="left", maintain_order="left")
     return found["position"].cast(pl.Int32).fill_null(-1).to_numpy(writable=True)
