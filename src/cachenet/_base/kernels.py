@@ -6,6 +6,7 @@ else merged in an order that the split cannot change, so that results do not dep
 """
 
 import contextlib
+import contextvars
 import functools
 import os
 from collections.abc import Callable, Iterable
@@ -16,7 +17,9 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from cachenet._base.errors import InputError
@@ -85,6 +88,13 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     return numba.void(array, index), emit
 
 
+@functools.cache
+def load_numba() -> None:
+    """What the first kernel would do, which takes long enough to be worth doing while files are read."""
+    with global_compiler_lock:
+        cpu_target.target_context.refresh()
+
+
 def thread_count() -> int:
     """`CACHENET_THREADS`, else the cores that this process may use."""
     setting = os.environ.get("CACHENET_THREADS")
@@ -114,7 +124,7 @@ def side_by_side(first: Callable[[], Any], *others: Callable[[], Any]) -> list[A
     if thread_count() == 1:
         return [job() for job in (first, *others)]
     with ThreadPoolExecutor(thread_count() - 1) as pool:
-        pending = [pool.submit(job) for job in others]
+        pending = [pool.submit(contextvars.copy_context().run, job) for job in others]
         return [first(), *(future.result() for future in pending)]
 
 

@@ -147,8 +147,10 @@ def _notice_hop_costs(table: Table) -> None:
 
 
 def _items(table: Table, nodes: Nodes) -> Items:
-    origin = table.indices("origin", nodes.name, "nodes")
-    names = table.frame["item"].unique(maintain_order=True)
+    origin, names = table.each(
+        lambda: table.indices("origin", nodes.name, "nodes"),
+        lambda: table.frame["item"].unique(maintain_order=True),
+    )
     item = table.indices("item", names, "items")
     first = np.unique(item, return_index=True)[1]
     table = table.with_defaults(columns.ITEMS)
@@ -164,7 +166,9 @@ def _items(table: Table, nodes: Nodes) -> Items:
 
 
 def _demand(table: Table, nodes: Nodes, links: Links, items: Items) -> Demand:
-    node, item = table.indices("node", nodes.name, "nodes"), table.indices("item", items.name, "items")
+    node, item = table.each(
+        lambda: table.indices("node", nodes.name, "nodes"), lambda: table.indices("item", items.name, "items")
+    )
     rate = table.numbers("rate")
     table.forbid(
         (rate > 0) & ~reaches_origin(len(nodes), links, items, item, node),

@@ -1,6 +1,7 @@
 """A table on its way in: cells become typed columns, and a refusal names the rows at fault."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -10,6 +11,7 @@ import polars as pl
 from cachenet._base.arrays import Flags, Floats, Ints
 from cachenet._base.errors import InputError, did_you_mean, some
 from cachenet._base.fork import require_unforked
+from cachenet._base.kernels import side_by_side
 from cachenet._base.text_conventions import with_points
 from cachenet._base.units import Units, how_to_write
 from cachenet._model.column_names import bracketed, meant_by, nearest, unit_factor, unit_splits
@@ -53,6 +55,10 @@ class Table:
             frame, rows = frame.filter(filled), rows[filled.to_numpy()]
         return cls(frame, str(source), rows, separator)
 
+    def each(self, *jobs: Callable[[], Any]) -> list[Any]:
+        """Their results, side by side if the table is long. The first job's refusal comes first."""
+        return side_by_side(*jobs) if self.frame.height > _LONG else [job() for job in jobs]
+
     def refuse(self, bad: Flags, cause: str, fix: str) -> NoReturn:
         raise InputError(cause, fix, file=self.source, rows=self.rows[bad].tolist())
 
@@ -81,20 +87,26 @@ class Table:
         If it is `quiet`, there is no notice of the columns that are not read.
         """
         headers, factors = self._headers(schema, units, for_design, quiet)
-        frame, columns = (
-            self._with_points(
-                [headers[c.name] for c in schema.columns if c.kind == "number" and c.name in headers]
-            ),
-            [],
+        here = [column for column in schema.columns if column.name in headers]
+
+        def converted(frame: pl.DataFrame, names: bool) -> dict[str, pl.Series]:
+            return {
+                c.name: self._convert(frame[headers[c.name]], c, units, factors.get(c.name, 1.0))
+                for c in here
+                if (c.kind == "name") == names
+            }
+
+        numbers = [headers[column.name] for column in here if column.kind == "number"]
+        names, others = self.each(
+            lambda: converted(self.frame, True), lambda: converted(self._with_points(numbers), False)
         )
-        for column in schema.columns:
-            if column.name in headers:
-                cells = self._convert(
-                    frame[headers[column.name]], column, units, factors.get(column.name, 1.0)
-                )
-            else:
-                cells = _blanks(_TYPES.get(column.kind, pl.String), self.frame.height)
-            columns.append(cells.alias(column.name))
+        found = names | others
+        columns = {
+            c.name: found[c.name]
+            if c.name in found
+            else _blanks(_TYPES.get(c.kind, pl.String), self.frame.height)
+            for c in schema.columns
+        }
         return Table(pl.DataFrame(columns), self.source, self.rows)
 
     def with_defaults(self, schema: Schema) -> "Table":

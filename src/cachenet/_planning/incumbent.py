@@ -5,17 +5,30 @@ import math
 
 import numpy as np
 
-from cachenet._model.evaluate import Evaluation, evaluate, overloaded
+from cachenet._model.evaluate import (
+    Evaluation,
+    Usage,
+    evaluate,
+    evaluation_of,
+    link_flows,
+    overloaded,
+    storage_used,
+)
+from cachenet._model.move_charge import move_charge
 from cachenet._model.plan import Plan
 from cachenet._model.scenario import Scenario
 
 
 class Incumbent:
-    """A feasible plan beats any other. Among infeasible ones, the least overload wins."""
+    """A feasible plan beats any other. Among infeasible ones, the least overload wins.
 
-    def __init__(self, scenario: Scenario, plan: Plan) -> None:
+    A first plan that is `routed` by the router is judged by its loads alone, which is much quicker. `Result`
+    checks every route of the last.
+    """
+
+    def __init__(self, scenario: Scenario, plan: Plan, routed: bool = False) -> None:
         self._scenario = scenario
-        self.plan, self.evaluation = plan, evaluate(scenario, plan)
+        self.plan, self.evaluation = plan, (_by_loads if routed else evaluate)(scenario, plan)
         self.bound = 0.0
 
     @property
@@ -42,3 +55,10 @@ class Incumbent:
         flow = evaluation.link_flow
         excess = np.where(overloaded(self._scenario, flow), flow - self._scenario.links.capacity, 0.0)
         return not evaluation.feasible, float(excess.sum()), evaluation.total
+
+
+def _by_loads(scenario: Scenario, plan: Plan) -> Evaluation:
+    """The router's scenarios have no throughput, and a search has no use for hit ratios."""
+    flow, used = link_flows(scenario, plan.paths, plan.routes), storage_used(scenario, plan.placement)
+    usage = Usage(flow, used, np.zeros(len(used)), np.zeros(2), np.zeros(2), ())
+    return evaluation_of(scenario, usage, move_charge(scenario, plan.placement))

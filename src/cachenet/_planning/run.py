@@ -9,6 +9,7 @@ from typing import Any
 
 from cachenet._algorithms.storage import leaving_to_lru
 from cachenet._base.errors import InputError
+from cachenet._base.kernels import load_numba, side_by_side
 from cachenet._base.progress import Progress, Watch, changes, stopping_on_interrupt
 from cachenet._files.plan_tables import certificate_tables, convergence_table
 from cachenet._files.scenario_folder import ScenarioSource, open_scenario
@@ -54,7 +55,7 @@ def plan(
     """
     chosen = find_planner(planner)
     settings = parse_options(chosen, options)
-    problem = with_budget(open_scenario(scenario), budget)
+    problem = with_budget(side_by_side(lambda: open_scenario(scenario), load_numba)[0], budget)
     if previous is None and holdings is None and move_cost is not None:
         raise InputError("a move cost is for changes to an earlier plan", "Name it with --previous.")
     if holdings is None and isinstance(previous, str | os.PathLike) and Path(previous).is_file():

@@ -9,16 +9,14 @@ from collections.abc import Callable
 import numpy as np
 
 from cachenet._algorithms.catalog import catalog_of, pinned_storage
-from cachenet._algorithms.resources import resources_of, true_slopes
 from cachenet._algorithms.shortest_paths import network_of, shortest_trees
 from cachenet._base.arrays import Floats, Ints
-from cachenet._base.kernels import side_by_side
 from cachenet._base.progress import Watch
 from cachenet._model.certificate import ItemTerms, link_terms, safe_bound, storage_terms
 from cachenet._model.plan import Certificate
 from cachenet._model.scenario import Scenario, traffic
 from cachenet._model.tolerance import loosened
-from cachenet._planning.certified.blocks import Blocks, Response, into_blocks, locate_all
+from cachenet._planning.certified.blocks import Response, into_blocks, locate_all
 from cachenet._planning.certified.candidates import CacheTerms
 from cachenet._planning.certified.facility_location import Answer
 from cachenet._planning.certified.market import Market, Pricing
@@ -37,11 +35,7 @@ class Relaxation(Market):
 
     def __init__(self, scenario: Scenario, start: Certificate | None = None) -> None:
         network, self.catalog = network_of(scenario), catalog_of(scenario)
-        ordered: tuple[Blocks, Ints, Ints] = side_by_side(
-            lambda: into_blocks(network, self.catalog),
-            lambda: true_slopes(resources_of(scenario), np.zeros(0)),  # the first kernel also loads Numba
-        )[0]
-        self.blocks, self.items, self.requests = ordered
+        self.blocks, self.items, self.requests = into_blocks(network, self.catalog)
         self.respond: Callable[[Floats, CacheTerms], Response] = self.blocks.respond
         self.elsewhere: Callable[[Floats, CacheTerms, int | Ints], Answer | None] | None = None
         self._traffic, self._pinned = float(traffic(scenario).sum()), pinned_storage(scenario)

@@ -90,7 +90,7 @@ class _Search:
     def _start_from(self, plan: Plan | None) -> None:
         """From this plan, or else from the one without caches. An earlier incumbent stays."""
         self._best = self._earlier or Incumbent(
-            self._scenario, plan or nearest_plan(self._scenario, no_copies())
+            self._scenario, plan or nearest_plan(self._scenario, no_copies()), routed=plan is not None
         )
         # Split plans are no answer to a request for single paths, but the best of them is where those start.
         self._splits = copy.copy(self._best) if self._single_path else self._best

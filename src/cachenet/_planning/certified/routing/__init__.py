@@ -13,8 +13,8 @@ from cachenet._planning.certified.market import Market
 from cachenet._planning.certified.multipliers import Multipliers
 from cachenet._planning.certified.relaxation import Relaxation
 from cachenet._planning.certified.routing.master_lp import mix_exactly
-from cachenet._planning.certified.routing.requests import Requests
-from cachenet._planning.certified.routing.router import MANY, P, Routable, Router
+from cachenet._planning.certified.routing.requests import MANY, Requests
+from cachenet._planning.certified.routing.router import P, Routable, Router
 
 _SMOOTH_ROUNDS = 12
 _CURVED_ROUNDS = 80

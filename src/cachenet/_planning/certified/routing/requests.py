@@ -19,6 +19,7 @@ from cachenet._planning.certified.columns import Columns, Deliveries, columns_of
 from cachenet._planning.certified.routing.detours import with_detours
 from cachenet._planning.certified.routing.regions import starved_region
 
+MANY = 200_000  # requests
 _BLOCKS = 20_000
 _KEPT_CELLS = 8_000_000  # of a round's paths and sources, which are otherwise found again
 _MOST_SPLIT, _MOST_ENTRIES = 2_000_000, 8_000_000  # requests, and entries in one round's columns
@@ -108,27 +109,35 @@ class Requests:
 
     def _routes(self, mix: Mix, split: bool) -> list[tuple[Paths, Routes]]:
         """Unless they may be `split`, a block's requests are dealt out to its columns by weight."""
-        weight, parts = np.where(mix.weight > 1e-10, mix.weight, 0.0), []
+        weight = np.where(mix.weight > 1e-10, mix.weight, 0.0)
         weight /= weight.sum(axis=1, keepdims=True)
-        below, draw = np.zeros(len(weight)), (np.arange(len(self._block) * (not split)) * GOLDEN) % 1.0
-        for answered in np.unique(mix.round[weight > 0]).tolist():
-            part = (weight * (mix.round == answered)).sum(axis=1)
+        rounds = np.unique(mix.round[weight > 0]).tolist()
+        parts = [(weight * (mix.round == answered)).sum(axis=1) for answered in rounds]
+        upto = np.cumsum([np.zeros(len(weight)), *parts], axis=0)
+        upto[upto > 1 - 1e-11] = 1.0
+        draw = (np.arange(len(self._block) * (not split)) * GOLDEN) % 1.0
+
+        def of_round(place: int) -> tuple[Paths, Routes]:
             if split:
-                requests = np.flatnonzero((part > 0)[self._block])
-                share = part[self._block[requests]]
+                requests = np.flatnonzero((parts[place] > 0)[self._block])
+                share = parts[place][self._block[requests]]
             else:
-                below += part
-                requests = np.flatnonzero(draw < np.where(below > 1 - 1e-11, 1.0, below)[self._block])
-                share, draw[requests] = np.ones(len(requests)), np.inf
-            trees, draws = self._draws(answered, mix.lengths[answered])
+                requests = np.flatnonzero(
+                    (upto[place][self._block] <= draw) & (draw < upto[place + 1][self._block])
+                )
+                share = np.ones(len(requests))
+            trees, draws = self._draws(rounds[place], mix.lengths[rounds[place]])
             entries = requests
             if not self._whole:
                 by_request, entries = take_runs(draws.start, requests)
                 member = owners(by_request)
                 requests, share = requests[member], share[member] * draws.share[entries]
             paths, path = tree_paths(trees, draws.source[entries], self._catalog.request_node[requests])
-            parts.append((paths, Routes(requests, path, share)))
-        return parts
+            return paths, Routes(requests, path, share)
+
+        if self.count > MANY and self._kept.keys() >= set(rounds):  # else `_draws` needs the threads itself
+            return in_parallel(of_round, range(len(rounds)))
+        return list(map(of_round, range(len(rounds))))
 
     def _draws(self, answered: int, length: Floats) -> tuple[Trees, Draws]:
         """Of whole copies, only the sources."""

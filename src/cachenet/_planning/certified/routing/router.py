@@ -13,9 +13,8 @@ from cachenet._planning.certified.columns import Columns
 from cachenet._planning.certified.market import Market
 from cachenet._planning.certified.master import Master
 from cachenet._planning.certified.multipliers import Multipliers
-from cachenet._planning.certified.routing.requests import Mix
+from cachenet._planning.certified.routing.requests import MANY, Mix
 
-MANY = 200_000  # requests
 P = TypeVar("P", covariant=True)
 
 
