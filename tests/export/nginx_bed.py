@@ -67,8 +67,12 @@ class Backend(http.server.ThreadingHTTPServer):
 
 
 def free_ports(count):
-    """The first of a run of them, below those that the system hands out."""
-    for first in range(20_000 + os.getpid() % 500 * 20, 32_000, 20):
+    """The first of a run of them, below those that the system hands out.
+
+    Each of pytest's workers has a range of its own: a port stays free until nginx starts.
+    """
+    own = 20_000 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 4 * 3_000
+    for first in (own + (os.getpid() + run) % 150 * 20 for run in range(150)):
         with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
             for port in range(first, first + count):
                 stack.enter_context(socket.socket()).bind(("127.0.0.1", port))
