@@ -3,7 +3,6 @@
 Cells stay as they were written and keep their row numbers, so a part is checked as any table is.
 """
 
-import contextlib
 import dataclasses
 import io
 from collections.abc import Iterator
@@ -20,7 +19,16 @@ from cachenet._base.text_conventions import text_conventions
 from cachenet._files import workbooks
 from cachenet._files.headers import Header, likeness_to
 from cachenet._files.parquet import parquet_rows, parquet_slice
-from cachenet._files.streams import LONGEST_LINE, as_utf8, opened, recoded, require_modest, wide_encoding
+from cachenet._files.streams import (
+    LONGEST_LINE,
+    as_utf8,
+    is_utf8,
+    line_too_long,
+    opened,
+    recoded,
+    require_modest,
+    wide_encoding,
+)
 from cachenet._files.tables import PARQUET, header_and_body, read_body, read_table, suffix_of
 from cachenet._model.column_names import folded
 from cachenet._model.columns import Schema
@@ -70,7 +78,7 @@ def _of_text(file: Any, path: Path, schema: Schema) -> list[Stretch]:
     found, start, row, header, encoding = list[Stretch](), 0, 0, None, None
     for block in _whole_rows(file, path):
         require_modest(start + len(block), path.stat().st_size, path, _LARGEST)
-        if not (encoding or _is_utf8(block)):
+        if not (encoding or is_utf8(block)):
             as_utf8(block, path, max(row, 1))  # gives the notice
             encoding = text_conventions().encoding or "cp1252"
         if header is None:
@@ -91,18 +99,12 @@ def _whole_rows(file: Any, path: Path) -> Iterator[bytes]:
     while block := file.read(_BYTES):
         lines = [file.readline(LONGEST_LINE)]
         if len(lines[0]) == LONGEST_LINE and b"\n" in block:
-            raise InputError("a line is longer than 1 MiB", "Check that it is the right file.", file=path)
+            raise line_too_long(path)
         quotes = block.count(b'"') + lines[0].count(b'"')
         while quotes % 2 and len(lines) < 1000 and (line := file.readline(LONGEST_LINE)):
             lines.append(line)
             quotes += line.count(b'"')
         yield b"".join([block, *lines])
-
-
-def _is_utf8(block: bytes) -> bool:
-    with contextlib.suppress(UnicodeDecodeError):
-        return block.isascii() or bool(block.decode())
-    return False
 
 
 def _read(stretch: Stretch, schema: Schema) -> Table:

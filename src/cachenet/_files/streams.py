@@ -142,7 +142,7 @@ def line_blocks(file: Any, path: Path, start: bytes = b"") -> Iterator[bytes]:
         data = data.replace(b"\r", b"\n") if old_mac else data
         for at in range(-len(rest), len(data) - LONGEST_LINE + 1, LONGEST_LINE):
             if data.find(b"\n", max(at, 0), max(at + LONGEST_LINE, 0)) < 0:
-                raise InputError("a line is longer than 1 MiB", "Check that it is the right file.", file=path)
+                raise line_too_long(path)
         if end := data.rfind(b"\n") + 1:
             yield b"".join([rest, memoryview(data)[:end]])  # one copy, where a slice would make two
         rest, data = data[end:] if end else rest + data, file.read(_BLOCK)
@@ -150,13 +150,22 @@ def line_blocks(file: Any, path: Path, start: bytes = b"") -> Iterator[bytes]:
         yield rest + b"\n"
 
 
+def line_too_long(path: Path) -> InputError:
+    return InputError("a line is longer than 1 MiB", "Check that it is the right file.", file=path)
+
+
+def is_utf8(data: bytes) -> bool:
+    with contextlib.suppress(UnicodeDecodeError):
+        return data.isascii() or bool(data.decode())
+    return False
+
+
 def as_utf8(data: bytes, path: Path, first_row: int = 1) -> bytes:
     """Text that is not Unicode is in the `--encoding`, or else Windows-1252, with a notice."""
     if not (encoding := wide_encoding(data)):
         data = data.removeprefix(codecs.BOM_UTF8)
-        with contextlib.suppress(UnicodeDecodeError):
-            if data.isascii() or data.decode():
-                return data
+        if is_utf8(data):
+            return data
         encoding = text_conventions().encoding
     text = recoded(data, encoding, path, first_row)
     if not encoding:

@@ -27,6 +27,10 @@ from cachenet._model.reachability import reaches_origin
 
 MAX_NODES = 5_000  # shortest paths between all pairs take 24 bytes a pair
 MAX_DEMAND_ROWS = 50_000_000
+PINS_DO_NOT_FIT = (
+    "the copies pinned at {node!r} do not fit in its cache",
+    "Raise its cache_capacity or pin fewer copies.",
+)
 
 
 def build(tables: Mapping[str, Table], units: Units, for_design: bool) -> dict[str, Any]:
@@ -197,8 +201,7 @@ def _pins(table: Table, nodes: Nodes, items: Items) -> Pins:
     used = sum_by(node[stored], items.bulk[item[stored]], len(nodes))
     table.forbid(
         stored & (used > nodes.cache_capacity * (1 + TOLERANCE))[node],
-        "the copies pinned at {node!r} do not fit in its cache",
-        "Raise its cache_capacity or pin fewer copies.",
+        *PINS_DO_NOT_FIT,
     )
     order = np.argsort(key)
     order = order[~at_home[order]]

@@ -130,9 +130,8 @@ class DealtScenario:
         if len(asker) == 0:
             raise InputError("nothing is asked for", "Plan it without --parts.", file=self.folder)
         for node in np.flatnonzero(totals.pinned > bare.nodes.cache_capacity * (1 + TOLERANCE))[:1].tolist():
-            cause = f"the copies pinned at {bare.nodes.name[node]!r} do not fit in its cache"
-            fix = "Raise its cache_capacity or pin fewer copies."
-            raise InputError(cause, fix, file=self.tables[columns.PINS.name][0].head.source)
+            (cause, fix), source = build.PINS_DO_NOT_FIT, self.tables[columns.PINS.name][0].head.source
+            raise InputError(cause.format(node=bare.nodes.name[node]), fix, file=source)
         name, size, pinned = pl.Series(["all"]), np.array([totals.size]), float(totals.pinned.sum())
         scenario = dataclasses.replace(
             bare,
